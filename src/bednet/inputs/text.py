@@ -1,0 +1,60 @@
+"""Bytes on disk to text, however the editor saved them."""
+
+import codecs
+from pathlib import Path
+
+from bednet.errors import InputError, Place
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: Path, limit: int, named_at: Place | None = None) -> bytes:
+    """The file's content. `named_at` is the line that refers to the file, if one does."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(limit + 1)
+    except OSError as error:
+        reason = (error.strerror or "unknown error").lower()
+        if named_at:
+            raise InputError(f"cannot read '{path}': {reason}", named_at) from None
+        raise InputError(f"cannot read this file: {reason}", Place(str(path))) from None
+    if len(data) > limit:
+        raise InputError(f"the file is larger than the limit of {limit / 1e6:g} MB", Place(str(path)))
+    return data
+
+
+def decode(data: bytes, file: str) -> str:
+    """Text with plain newlines and no byte-order mark, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        place = Place(file, data.count(b"\n", 0, error.start) + 1)
+        raise InputError(f"this line is not valid {encoding} text", place, "Save the file as UTF-8.") from None
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.removesuffix("\x1a")  # the end-of-file mark of old Windows programs
+    if "\0" in text:
+        raise InputError("this is not a text file", Place(file), "Save it as plain text in UTF-8.")
+    return text
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for half, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
+        if half.count(0) > len(half) / 2:
+            return encoding
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # A file with both UTF-8 letters and stray bytes is damaged; reading it as Windows-1252 would garble it.
+        return "cp1252" if data.decode("utf-8", "ignore").isascii() else "utf-8"
+    return "utf-8"

@@ -1,0 +1,63 @@
+"""Expressions as trees of plain data, with their numerical value."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Node:
+    """`kind` is number, name, time, pi, or a key of `OPERATIONS`. Sums and products take any number of arguments."""
+
+    kind: str
+    arguments: tuple["Node", ...] = ()
+    value: Any = None  # the float of a number, the text of a name
+
+    def walk(self) -> Iterator["Node"]:
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            yield node
+            pending.extend(node.arguments)
+
+    def canonical(self) -> Any:
+        """Nested lists, equal for expressions that differ only in spacing and spelling."""
+        return [self.kind, *(a.canonical() for a in self.arguments)] if self.value is None else self.value
+
+
+def _folded(operation: np.ufunc) -> Callable[..., Any]:
+    return lambda *arguments: functools.reduce(operation, arguments)
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": _folded(np.minimum),
+    "max": _folded(np.maximum),
+}
+OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
+    "sum": _folded(np.add),
+    "product": _folded(np.multiply),
+    "negative": np.negative,
+    "quotient": np.divide,
+    "power": np.float_power,
+}
+
+
+def evaluate(node: Node, values: Mapping[str, Any], time: Any = 0.0) -> Any:
+    """The value for numbers or arrays. An undefined result is NaN or infinite, never an exception."""
+    if node.kind == "name":
+        return values[node.value]
+    if node.arguments:
+        arguments = [evaluate(argument, values, time) for argument in node.arguments]
+        with np.errstate(all="ignore"):
+            return OPERATIONS[node.kind](*arguments)
+    return {"number": node.value, "time": time, "pi": np.pi}[node.kind]

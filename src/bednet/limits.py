@@ -1,0 +1,13 @@
+"""Sizes past which input is refused at once. All lie well above real use."""
+
+YAML_BYTES = 1_000_000
+YAML_DEPTH = 30
+YAML_ALIASES = 1_000
+YAML_VALUES = 100_000  # after aliases are expanded
+EXPRESSION_DEPTH = 60
+EXPRESSION_TERMS = 200_000  # after definitions are expanded
+EXPANDED_DEPTH = 120  # after definitions are expanded
+STATES = 200
+CONTROLS = 12
+TABLE_BYTES = 100_000_000
+SOLVES = 20_000_000

@@ -1,0 +1,1 @@
+"""A model file, its checked equations, and what SymPy derives from them."""

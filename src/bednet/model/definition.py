@@ -1,0 +1,161 @@
+"""A checked model. It needs neither SymPy nor Numba, so the Snakefile can load one."""
+
+import hashlib
+import itertools
+import json
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from bednet.errors import InputError, Place, shortened, suggestion
+from bednet.inputs.document import Document
+from bednet.inputs.expression import Expression
+from bednet.inputs.tree import evaluate
+from bednet.model.schema import Parameter
+
+Strategy = tuple[str, ...]  # the controls that are optimised, in the model's order
+UNITS_PER_YEAR = {"day": 365.0, "week": 365.0 / 7, "month": 12.0, "year": 1.0}
+
+
+@dataclass(frozen=True)
+class State:
+    initial: Expression
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Control:
+    min: Expression
+    max: Expression
+    baseline: Expression
+    label: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Derive a changed model with `dataclasses.replace`.
+
+    Each definition comes after those it uses, and `equations` is in the order of `states`. Controls act until
+    `horizon`; the objective and the outcomes run on, with controls at baseline, for `follow_up` longer.
+    """
+
+    name: str
+    title: str
+    source: str
+    unit: str | None
+    horizon: float
+    states: dict[str, State]
+    parameters: dict[str, Parameter]
+    controls: dict[str, Control]
+    definitions: dict[str, Expression]
+    equations: dict[str, Expression]
+    objective: Expression | None
+    terminal_cost: Expression | None
+    outcomes: dict[str, Expression]
+    document: Document
+    new_infections: dict[str, Expression] = field(default_factory=dict)
+    disease_free: dict[str, Expression] = field(default_factory=dict)
+    follow_up: float = 0.0
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: states {', '.join(self.states)}; controls {', '.join(self.controls) or 'none'}>"
+
+    @property
+    def names(self) -> set[str]:
+        """Every name that an expression may use."""
+        return {*self.states, *self.parameters, *self.controls, *self.definitions}
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    @property
+    def settings(self) -> list[Expression]:
+        """What is fixed before a solve starts: initial values, then lower bounds, upper bounds and baselines."""
+        limits = [getattr(control, key) for key in ("min", "max", "baseline") for control in self.controls.values()]
+        return [*(state.initial for state in self.states.values()), *limits]
+
+    @property
+    def problem(self) -> list[Expression]:
+        """Every expression that the optimal control depends on."""
+        return [*self.settings, *self.equations.values(), *filter(None, (self.objective, self.terminal_cost))]
+
+    def label(self, name: str) -> str:
+        """The file's label for a state, control or parameter, or else the name."""
+        entry = self.states.get(name) or self.controls.get(name) or self.parameters.get(name)
+        return entry.label if entry and entry.label else name
+
+    def used_by(self, expressions: Iterable[Expression]) -> set[str]:
+        """The names that `expressions` use, directly or through definitions."""
+        used = set[str]().union(*(expression.names for expression in expressions))
+        for name in reversed(self.definitions):
+            if name in used:
+                used |= self.definitions[name].names
+        return used
+
+    def uses_time(self, expressions: Iterable[Expression]) -> bool:
+        direct = list(expressions)
+        through = [self.definitions[name] for name in self.used_by(direct) & self.definitions.keys()]
+        return any(expression.uses_time for expression in direct + through)
+
+    def evaluate(self, expressions: Iterable[Expression], values: Mapping[str, Any], time: Any = 0.0) -> list[Any]:
+        """Each expression's value. `values` holds numbers or arrays; parameters left out take their defaults."""
+        wanted = list(expressions)
+        known, used = self.defaults | dict(values), self.used_by(wanted)
+        for name, definition in self.definitions.items():
+            if name in used:
+                known[name] = evaluate(definition.tree, known, time)
+        return [evaluate(expression.tree, known, time) for expression in wanted]
+
+    def with_values(self, values: Mapping[str, Any]) -> "Model":
+        """The model with other default values for some parameters."""
+        changed = {}
+        for name, value in values.items():
+            self.require_parameter(name)
+            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+                raise InputError(f"the parameter '{name}' needs a finite number, not {shortened(repr(value))}")
+            changed[name] = self.parameters[name].model_copy(update={"value": float(value)})
+        return replace(self, parameters=self.parameters | changed)
+
+    def require_parameter(self, name: str, place: Place | None = None) -> None:
+        if name not in self.parameters:
+            raise InputError(
+                f"unknown parameter '{shortened(str(name))}'", place, suggestion(str(name), self.parameters)
+            )
+
+    def strategy(self, text: str, place: Place | None = None) -> Strategy:
+        """The controls named by `u1+u2`, `none` or `all`."""
+        typed = [part.strip() for part in text.split("+")]
+        if typed == ["none"]:
+            return ()
+        if typed == ["all"] and "all" not in self.controls:
+            return tuple(self.controls)
+        for name in typed:
+            if name not in self.controls:
+                cause = f"unknown control '{shortened(name)}' in the strategy '{shortened(text)}'"
+                raise InputError(cause, place, suggestion(name, self.controls))
+        return tuple(name for name in self.controls if name in typed)
+
+    def strategies(self) -> list[Strategy]:
+        """Every combination of controls, smallest first."""
+        sizes = range(len(self.controls) + 1)
+        return [chosen for size in sizes for chosen in itertools.combinations(self.controls, size)]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the arithmetic that a solve runs. Labels, default values and the horizon do not enter."""
+        roots = [*self.problem, *self.outcomes.values()]
+        used = self.used_by(roots)
+        content = [
+            [list(self.states), list(self.controls), list(self.outcomes), bool(self.objective)],
+            {name: entry.tree.canonical() for name, entry in self.definitions.items() if name in used},
+            [expression.tree.canonical() for expression in roots],
+        ]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def strategy_name(strategy: Strategy) -> str:
+    return "+".join(strategy) or "none"
