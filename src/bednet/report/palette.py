@@ -1,0 +1,43 @@
+"""One look for each strategy, the same in every figure and in the report."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+
+# From the colour-blind-safe schemes of Okabe and Ito (2008) and Tol (2021). No fifteen colours are distinct to every
+# eye, so markers and dashes differ as well.
+COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933"),
+    *("#882255", "#44BB99", "#DDCC77", "#AA4499", "#225522", "#EE8866", "#8C6D31"),
+)
+NEUTRAL = "#666666"
+FAINT = "#DDDDDD"
+INK = "#222222"
+MARKERS = "osD^vPX<>ph"
+DASHES = ((), (5, 1.5), (1.2, 1.2), (5, 1.2, 1.2, 1.2))
+
+
+@dataclass(frozen=True)
+class Look:
+    colour: str
+    marker: str
+    dashes: tuple[float, ...]
+
+
+def look(strategy: str, controls: Iterable[str]) -> Look:
+    """The look of `u1+u2` in a model with these controls, whichever other strategies a study has."""
+    if strategy == "none":
+        return Look(NEUTRAL, "o", ())
+    return nth_look(_ranks(tuple(controls))[strategy])
+
+
+def nth_look(position: int) -> Look:
+    """A look for any other series. The nth control's is that of the strategy which uses it alone."""
+    return Look(COLOURS[position % len(COLOURS)], MARKERS[position % len(MARKERS)], DASHES[position % len(DASHES)])
+
+
+@cache
+def _ranks(controls: tuple[str, ...]) -> dict[str, int]:
+    subsets = (chosen for size in range(1, len(controls) + 1) for chosen in itertools.combinations(controls, size))
+    return {"+".join(chosen): rank for rank, chosen in enumerate(subsets)}

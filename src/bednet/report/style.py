@@ -1,0 +1,177 @@
+"""The look of every figure, and the one way to save one.
+
+Text is never parsed as mathematics, so a user's `$x` stays text. Write symbols in Unicode, as in "R₀".
+"""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, LogFormatter, LogLocator, NullLocator, ScalarFormatter
+from PIL import Image
+
+from bednet.model.definition import Model
+from bednet.report.palette import COLOURS, INK, Look, look
+from bednet.storage import Artifact, Topic, replacing
+from bednet.tabular import cell_text, number
+
+WIDTH = 7.0  # inches: two columns of a journal
+DPI = 200
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+THEME = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.labelsize": 8.5,
+    "figure.labelsize": 8.5,
+    "figure.titlesize": 9.5,
+    "xtick.labelsize": 7.5,
+    "ytick.labelsize": 7.5,
+    "legend.fontsize": 7.5,
+    "legend.title_fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 2.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.7,
+    "axes.edgecolor": INK,
+    "axes.titley": 1.0,  # a fixed place spares measuring every tick label again
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "xtick.major.size": 3,
+    "ytick.major.size": 3,
+    "xtick.major.width": 0.7,
+    "ytick.major.width": 0.7,
+    "image.cmap": "viridis",
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+}
+
+
+@cache
+def use_theme() -> None:
+    sns.set_theme(context="paper", style="ticks", palette=list(COLOURS), font="DejaVu Sans", rc=THEME)
+
+
+def new_figure(height: float = 3.6, width: float = WIDTH) -> Figure:
+    """An empty figure in the theme, in inches, with constrained layout. It needs no pyplot and no closing."""
+    use_theme()
+    figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def panels(
+    count: int = 1, columns: int = 3, height: float = 2.2, width: float = WIDTH, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, each row `height` inches tall. `shared` takes `sharex` and `sharey`."""
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    figure = new_figure(rows * height + 0.5, width)
+    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for position in range(count, len(grid)):
+        grid[position].remove()
+        grid[position - columns].tick_params(labelbottom=True)
+    return figure, grid[:count]
+
+
+def literal(text: str, width: int = 40, lines: int = 3) -> str:
+    """A user's text as a label: printable, wrapped at `width` characters, and cut after `lines` lines."""
+    wrapped = "\n".join(textwrap.wrap(cell_text(str(text)), width, max_lines=lines, placeholder=" …"))
+    # Matplotlib leaves out of a legend any label that starts with an underscore.
+    return "\N{ZERO WIDTH SPACE}" + wrapped if wrapped.startswith("_") else wrapped
+
+
+def time_label(model: Model) -> str:
+    return f"Time ({model.unit}s)" if model.unit else "Time"
+
+
+def line(strategy: str, controls: Iterable[str]) -> dict[str, Any]:
+    """Keywords for `Axes.plot` that draw a strategy in its own colour and dashes, with its label."""
+    return stroke(look(strategy, controls)) | {"label": literal(strategy, 28)}
+
+
+def stroke(chosen: Look) -> dict[str, Any]:
+    return {"color": chosen.colour, "linestyle": (0, chosen.dashes) if chosen.dashes else "-"}
+
+
+def legend(figure: Figure, title: str | None = None, handles: Sequence[Any] | None = None) -> None:
+    """One legend to the right of the panels, by default with each label of every panel once."""
+    if handles is None:
+        handles = [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
+    unique = {handle.get_label(): handle for handle in handles}
+    if unique:
+        room = (figure.get_figheight() - 0.4) / 0.165
+        columns = math.ceil(sum(1 + label.count("\n") for label in unique) / room)
+        figure.legend(unique.values(), unique, title=title, loc="outside right upper", ncols=columns, alignment="left")
+
+
+class PlainTicks(Formatter):
+    """Tick labels that stand alone: no shared offset or factor, and just enough digits to tell them apart."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Any) -> list[str]:
+        ticks = np.array(values, dtype=float)
+        logarithmic = getattr(self.axis, "get_scale", str)() in ("log", "symlog")
+        if not logarithmic and ticks.size:
+            ticks[np.abs(ticks) < 1e-10 * np.abs(ticks).max()] = 0
+        for digits in range(3, 16):
+            if all(math.isclose(float(f"{tick:.{digits}g}"), tick, rel_tol=1e-12) for tick in ticks) or (
+                digits > 3 and len({f"{tick:.{digits - 1}g}" for tick in ticks}) == len(set(ticks))
+            ):
+                break
+        sizes = np.abs(ticks[ticks != 0])
+        powers = bool(sizes.size) and (sizes.max() >= 1e7 or sizes.min() < 1e-4)
+        return [(_power(tick, digits) if powers and tick else number(tick, digits)).replace("-", "−") for tick in ticks]
+
+
+def _power(value: float, digits: int) -> str:
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    factor = mantissa.rstrip("0").rstrip(".")
+    return {"1": "", "-1": "-"}.get(factor, factor + "×") + "10" + str(int(exponent)).translate(SUPERSCRIPTS)
+
+
+def _plain_ticks(axis: Axis) -> None:
+    """Replace the default labels, which need mathematical text. Labels that the caller chose stay."""
+    formatter = axis.get_major_formatter()
+    if isinstance(formatter, ScalarFormatter | LogFormatter):
+        axis.set_major_formatter(PlainTicks())
+    if axis.get_scale() in ("log", "symlog"):
+        axis.set_minor_locator(NullLocator())  # each tick is costly to draw
+    if axis.get_scale() == "log" and isinstance(axis.get_major_locator(), LogLocator):
+        low, high = sorted(axis.get_view_interval())
+        if high < 60 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 6 * low else "all"))
+
+
+def save(figure: Figure, folder: Path, name: str, topic: Topic, title: str, caption: str = "") -> Artifact:
+    """Write `figures/<name>.png` and `.pdf` under a study's folder. The artifact is the PNG."""
+    for axes in figure.axes:
+        _plain_ticks(axes.xaxis)
+        _plain_ticks(axes.yaxis)
+    path = f"figures/{name}.png"
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        canvas = FigureCanvasAgg(figure)
+        figure.set_dpi(DPI)
+        canvas.draw()
+        # `savefig` would lay the figure out and draw it twice more for each format.
+        figure.set_layout_engine(None)
+        with replacing(folder / path) as scratch:
+            picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+            picture.save(scratch, dpi=(DPI, DPI), compress_level=3)
+        with replacing(folder / f"figures/{name}.pdf") as scratch:
+            figure.savefig(scratch, dpi=DPI, metadata={"CreationDate": None, "Title": title})
+    return Artifact(path, topic, title, caption)
