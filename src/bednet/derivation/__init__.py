@@ -1,0 +1,1 @@
+"""The optimality system written out for people, and their own derivations checked against it."""

@@ -1,0 +1,1 @@
+"""A published study, regenerated from the `paper` key of a study file."""
