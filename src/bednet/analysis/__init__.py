@@ -1,0 +1,1 @@
+"""What a model does before it is controlled: thresholds, equilibria and sensitivity."""
