@@ -11,7 +11,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from bednet import limits
 from bednet.errors import InputError, Place, shortened
-from bednet.inputs.text import decode, read_bytes
+from bednet.inputs.text import decode, plain_spaces, read_bytes
 
 Key = str | int
 
@@ -19,8 +19,6 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".nan
 _WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": -float("inf")}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-# What word processors and PDF readers put in place of a space, or between letters.
-_SPACES = str.maketrans({"\xa0": " ", "\u2009": " ", "\u202f": " ", "\u200b": None, "\u2060": None})
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ def read_document(path: Path, named_at: Place | None = None) -> Document:
 
 
 def parse_document(text: str, file: str) -> Document:
-    text = "\n".join(line.rstrip() for line in text.translate(_SPACES).split("\n"))
+    text = "\n".join(line.rstrip() for line in plain_spaces(text).split("\n"))
     builder = _Builder(file, text)
     try:
         data = builder.document()

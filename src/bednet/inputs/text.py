@@ -12,6 +12,14 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# What word processors and PDF readers put in place of a space, or between letters.
+_SPACES = str.maketrans(
+    dict.fromkeys("\xa0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ") | dict.fromkeys("\u200b\u200e\u200f\u2060")
+)
+
+
+def plain_spaces(text: str) -> str:
+    return text.translate(_SPACES)
 
 
 def read_bytes(path: Path, limit: int, named_at: Place | None = None) -> bytes:

@@ -72,7 +72,7 @@ def model_from(document: Document) -> Model:
         },
         parameters=file.parameters,
         controls={n: control(n) for n in file.controls},
-        definitions=_ordered(_read_section(file.definitions, names, document, "definitions")),
+        definitions=ordered(_read_section(file.definitions, names, document, "definitions")),
         equations={n: read(file.equations[n], f"the equation for {n}", "equations", n) for n in file.states},
         objective=None if file.objective is None else read(file.objective, "the objective", "objective"),
         terminal_cost=(
@@ -109,7 +109,7 @@ def extended(
     model = replace(
         model,
         parameters=model.parameters | dict(parameters),
-        definitions=_ordered(model.definitions | rates | added),
+        definitions=ordered(model.definitions | rates | added),
         outcomes=all_outcomes,
     )
     if objective is not None:
@@ -124,7 +124,7 @@ def _read_section(texts: Mapping[str, str], names: Collection[str], file: Docume
     return {name: parse(text, names, file.place(key, name), f"{role} '{name}'") for name, text in texts.items()}
 
 
-def _ordered(definitions: dict[str, Expression]) -> dict[str, Expression]:
+def ordered(definitions: dict[str, Expression]) -> dict[str, Expression]:
     graph = {name: sorted(entry.names & definitions.keys()) for name, entry in definitions.items()}
     try:
         return {name: definitions[name] for name in graphlib.TopologicalSorter(graph).static_order()}

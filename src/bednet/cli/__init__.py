@@ -1,0 +1,5 @@
+"""The `bednet` command."""
+
+from bednet.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,102 @@
+"""Tables whose columns are a model's parameters: named scenarios, and draws such as a posterior."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bednet.errors import InputError, Place, shortened, suggestion
+from bednet.inputs.expression import spelling
+from bednet.inputs.numerals import numeral
+from bednet.inputs.table import Table, folded, read_table
+
+# What R, pandas, Stan and ArviZ write beside the draws.
+_BOOKKEEPING = re.compile(r"\.?(chain|draw|iter|iteration|sample|sim|index|id|lp|deviance|unnamed: 0|)|.*__")
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    labels: list[str]
+    values: dict[str, np.ndarray]  # by the model's name for each parameter, of shape (row,)
+    table: Table  # `table.place(row)` is a row's line
+
+
+def read_scenarios(
+    path: Path, parameters: Collection[str], named_at: Place | None = None, others: Collection[str] = ()
+) -> Scenarios:
+    """A table whose first column names the rows. `others` are the model's other names: a state R is not the rate r."""
+    table = read_table(path, parameters, named_at)
+    naming = _naming_column(table, parameters)
+    labels, first = table.labels(naming), dict[str, int]()
+    for row, label in enumerate(labels):
+        if first.setdefault(label, row) != row:
+            cause = f"duplicate row name '{shortened(label)}', first given on line {table.rows[first[label]].line}"
+            raise InputError(cause, table.place(row))
+    columns = [column for column in range(len(table.header)) if column != naming]
+    return Scenarios(labels, _values(table, columns, parameters, others), table)
+
+
+def read_draws(
+    path: Path, parameters: Collection[str], named_at: Place | None = None, others: Collection[str] = ()
+) -> dict[str, np.ndarray]:
+    """One row for each draw. Columns that only count chains and iterations are left out."""
+    table = read_table(path, parameters, named_at)
+    known = {folded(name) for name in parameters}
+    columns = [
+        column
+        for column, name in enumerate(table.header)
+        if folded(name) in known or not _BOOKKEEPING.fullmatch(name.casefold()) or (column and not name)
+    ]
+    return _values(table, columns, parameters, others)
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    return any(numeral(text) or re.match(r"[-+]?[.,]?[0-9]", text) for text in table.texts(column))
+
+
+def _naming_column(table: Table, parameters: Collection[str]) -> int:
+    known = {folded(name) for name in parameters}
+    if folded(table.header[0]) not in known or not all(map(numeral, table.texts(0))):
+        return 0
+    texts = [column for column in range(len(table.header)) if not _holds_numbers(table, column)]
+    if len(texts) == 1 and folded(table.header[texts[0]]) not in known:
+        return texts[0]
+    cause = f"the first column names the rows, but it is the parameter '{table.header[0]}'"
+    raise InputError(cause, table.place(), "Put a column of names before it.")
+
+
+def _values(
+    table: Table, columns: list[int], parameters: Collection[str], others: Collection[str]
+) -> dict[str, np.ndarray]:
+    chosen: dict[str, int] = {}
+    for column in columns:
+        name = _parameter(table, column, parameters, others)
+        if name and chosen.setdefault(name, column) != column:
+            raise InputError(f"two columns give the parameter '{name}'", table.place(), "Delete one of them.")
+    if not chosen:
+        hint = "Separate columns by commas, semicolons or tabs. " + suggestion("", parameters)
+        raise InputError("no column is named after a parameter of the model", table.place(), hint)
+    return dict(zip(chosen, table.numbers(list(chosen.values())), strict=True))
+
+
+def _parameter(table: Table, column: int, parameters: Collection[str], others: Collection[str]) -> str | None:
+    """The parameter that a column gives, or None for a column of remarks."""
+    typed = table.header[column]
+    if typed in parameters:
+        return typed
+    for form in () if typed in others else (spelling, folded):
+        alike = [name for name in parameters if form(name) == form(typed)]
+        if len(alike) > 1:
+            cause = f"the column '{typed}' could be the parameter '{alike[0]}' or '{alike[1]}'"
+            raise InputError(cause, table.place(), "Write it exactly as the model does.")
+        if alike:
+            return alike[0]
+    if (typed.startswith("(") and typed.endswith(")")) or not _holds_numbers(table, column):
+        return None
+    if not typed:
+        raise InputError(f"column {column + 1} holds numbers but has no name", table.place())
+    shown = shortened(typed)
+    hint = f"{suggestion(typed, parameters)}\nTo leave a column out, put its name in brackets: ({shown})"
+    raise InputError(f"unknown parameter '{shown}'", table.place(), hint.strip())
