@@ -1,0 +1,1 @@
+"""From solves to decisions: frontiers, net benefit, uncertainty and budgets."""

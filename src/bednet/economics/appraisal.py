@@ -1,0 +1,84 @@
+"""Cost-effectiveness at every grid point of a study."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bednet.economics.frontier import COLUMNS, STATUSES, UNSOLVED, Estimate, efficient_frontier, ratio
+from bednet.economics.labels import labels
+from bednet.economics.totals import flat, totals
+from bednet.study.definition import Study
+
+RECOVERIES = "recoveries"
+
+
+def appraise(study: Study, sweep: xr.Dataset) -> xr.Dataset:
+    """The table's numbers, `added_cost` and `status` (an index into STATUSES), on (strategy, *axes).
+
+    Effects are measured from the comparator, so where that is unsolved, every strategy is.
+    """
+    found = totals(study, sweep)
+    effect, base = found.effect, found.comparator
+    cost = np.where(np.isfinite(effect), found.cost.value, np.nan)
+    frontier = efficient_frontier(Estimate(cost, found.cost.error), found.gain)
+    harm_error = found.gain.error + found.gain.error[base]
+    # Recoveries are not discounted, so neither is the effect that they divide.
+    averted = effect
+    if study.economics and study.economics.discount and study.economics.effect in sweep:
+        harm = np.where(np.isfinite(effect), flat(sweep, study.economics.effect), np.nan)
+        averted = harm[base] - harm
+    columns = {
+        "cost": cost,
+        "effect": effect,
+        "incremental_cost": frontier.incremental_cost,
+        "incremental_effect": frontier.incremental_effect,
+        "icer": frontier.icer,
+        "acer": ratio(found.added_cost, effect, harm_error),
+        "iar": ratio(averted, flat(sweep, RECOVERIES)) if RECOVERIES in sweep else np.full_like(cost, np.nan),
+        "status": frontier.status,
+        "added_cost": found.added_cost,
+    }
+    layout = sweep["converged"].transpose("strategy", ...)
+    return xr.Dataset({n: (layout.dims, array.reshape(layout.shape)) for n, array in columns.items()}, layout.coords)
+
+
+def by_point(data: xr.Dataset, name: str) -> np.ndarray:
+    """A variable on (strategy, *axes) as (point, strategy)."""
+    return data[name].transpose(*axes_of(data), "strategy").to_numpy().reshape(-1, data.sizes["strategy"])
+
+
+def axes_of(data: xr.Dataset) -> list[str]:
+    return [str(name) for name in data["status"].dims if name != "strategy"]
+
+
+def keys(data: xr.Dataset, points: np.ndarray, strategies: np.ndarray) -> dict[str, np.ndarray | pd.Categorical]:
+    """The columns that name rows: each axis at these flat points, and these strategies (-1 for none)."""
+    axes = axes_of(data)
+    indices = np.unravel_index(points, [data.sizes[name] for name in axes]) if axes else ()
+    columns = {name: data[name].to_numpy()[index] for name, index in zip(axes, indices, strict=True)}
+    return columns | {"strategy": pd.Categorical.from_codes(strategies, list(map(str, data["strategy"].to_numpy())))}
+
+
+def every_row(data: xr.Dataset) -> dict[str, np.ndarray | pd.Categorical]:
+    """`keys` for each grid point and strategy, in the order of `by_point(...).ravel()`."""
+    return keys(data, *np.divmod(np.arange(data["status"].size), data.sizes["strategy"]))
+
+
+def repeated(text: str, rows: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.zeros(rows, np.int8), [text])
+
+
+def table(study: Study, appraisal: xr.Dataset, willingness_to_pay: float | None = None) -> pd.DataFrame:
+    """One row for each grid point and strategy."""
+    names, status = labels(study), by_point(appraisal, "status")
+    frame = pd.DataFrame(every_row(appraisal) | {name: by_point(appraisal, name).ravel() for name in COLUMNS})
+    frame["status"] = pd.Categorical.from_codes(status.ravel(), STATUSES)
+    if willingness_to_pay is not None:
+        frame["net_benefit"] = willingness_to_pay * frame["effect"] - by_point(appraisal, "added_cost").ravel()
+    frame["cost_unit"] = repeated(names.cost_unit, len(frame))
+    unsolved = status == UNSOLVED
+    base = list(appraisal["strategy"].to_numpy()).index(names.comparator)
+    notes = ["", "ranked without the unsolved strategies", f"the comparator '{names.comparator}' is unsolved"]
+    codes = np.where(unsolved[:, [base]], 2, unsolved.any(axis=1, keepdims=True) & ~unsolved)
+    frame["note"] = pd.Categorical.from_codes(codes.ravel(), notes)
+    return frame

@@ -1,0 +1,127 @@
+"""What a study's costs and effects are called, with their units. Every table, figure and sentence takes them here."""
+
+from dataclasses import dataclass
+
+from bednet.economics.schema import EFFORT_COST, Economics
+from bednet.inputs.expression import parse
+from bednet.model.definition import Model
+from bednet.study.definition import Study
+from bednet.study.grid import default_values
+
+TREATMENTS = {
+    "fixed": "Each strategy's schedule is fixed at the central values and then meets each draw, as a programme would.",
+    "reoptimised": "Each strategy is optimised again for each draw, which assumes perfect knowledge of the parameters.",
+}
+_SINGULAR = {"DALYs": "DALY", "infections": "infection", "deaths": "death", "cases": "case", "days": "day"}
+_SINGULAR |= {"years": "year", "episodes": "episode"}
+
+
+@dataclass(frozen=True)
+class Labels:
+    cost: str  # these five are axis labels, with units
+    effect: str
+    icer: str
+    threshold: str
+    net_benefit: str
+    cost_unit: str  # these three follow a number
+    effect_unit: str
+    ratio_unit: str
+    harm: str  # what is averted, in the plural
+    is_money: bool
+    comparator: str
+    notes: list[str]
+    draws: str
+
+
+def labels(study: Study) -> Labels:
+    economics = study.economics
+    assert economics
+    money, effort = bool(economics.currency), economics.cost == EFFORT_COST
+    if money:
+        unit = short = f"{economics.price_year or ''} {economics.currency}".strip()
+    elif effort:
+        unit, short = "units of effort (not money)", "effort, not money"
+    else:
+        unit, short = "cost units (no currency stated)", "no currency stated"
+    harm = _words(economics.effect)
+    each = " ".join(_SINGULAR.get(word, word) for word in harm.split())
+    effect_unit = f"{each if each != harm else 'unit of ' + harm} averted"
+    cost_rate, effect_rate = _rates(study, economics)
+    cost_remarks = ["not money" if effort else short, *(["discounted"] if cost_rate else [])]
+    per = f"{unit} per {effect_unit}" if money else f"per {effect_unit}; {short}"
+    return Labels(
+        cost=f"{_capital(_words(economics.cost))} ({', '.join(cost_remarks)})",
+        effect=f"{_capital(harm)} averted{' (discounted)' if effect_rate else ''}",
+        icer=f"ICER ({per})",
+        threshold=f"Willingness to pay ({per})",
+        net_benefit=f"Net {'monetary ' if money else ''}benefit ({short})",
+        cost_unit=unit,
+        effect_unit=effect_unit,
+        ratio_unit=f"{unit} per {effect_unit}",
+        harm=harm,
+        is_money=money,
+        comparator=economics.comparator_name(study.model),
+        notes=_notes(study, economics, unit, harm),
+        draws=TREATMENTS[study.uncertainty.schedule] if study.uncertainty else "",
+    )
+
+
+def _words(name: str) -> str:
+    return " ".join("DALYs" if word.casefold() in ("daly", "dalys") else word for word in name.split("_")).strip()
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _rates(study: Study, economics: Economics) -> list[str]:
+    """The discount rates of cost and effect in words, or '' for none."""
+    if economics.discount is None:
+        return ["", ""]
+    rates = [parse(text, study.model.names) for text in (economics.discount.cost, economics.discount.effect)]
+    values = study.model.evaluate(rates, default_values(study) if any(rate.names for rate in rates) else {})
+    return [
+        f"{100 * value:.3g}% a year" + (f" ({rate.text})" if rate.names else "") if value or rate.names else ""
+        for rate, value in zip(rates, values, strict=True)
+    ]
+
+
+def _notes(study: Study, economics: Economics, unit: str, harm: str) -> list[str]:
+    model = study.model
+    if economics.currency:
+        notes = [f"Costs are the outcome '{economics.cost}', in {unit}."]
+    elif economics.cost == EFFORT_COST:
+        notes = ["Effort cost is the objective's penalty on the controls. It is not money, nor are ratios made of it."]
+    else:
+        notes = [f"Costs are the outcome '{economics.cost}'. The study states no currency."]
+    if not economics.currency and (weights := _swept_weights(study, economics)):
+        notes.append(
+            f"The cost itself changes with {', '.join(weights)}, so compare strategies at one grid point only."
+        )
+    notes.append(f"The effect is {harm} averted against {_comparator(economics, model)}.")
+    cost_rate, effect_rate = _rates(study, economics)
+    if cost_rate == effect_rate:
+        notes.append(f"Costs and effects are discounted at {cost_rate}." if cost_rate else "Nothing is discounted.")
+    else:
+        ways = [f"discounted at {rate}" if rate else "not discounted" for rate in (cost_rate, effect_rate)]
+        notes.append(f"Costs are {ways[0]}, and effects are {ways[1]}.")
+    if economics.dalys:
+        lost = "the years that a death takes are discounted too" if effect_rate else "a death counts all its years"
+        notes.append(f"DALYs are years lived ill plus years of life lost, with no age weights; {lost}.")
+    if model.follow_up:
+        length = f"{model.follow_up:,g} {model.unit or 'time unit'}{'' if model.follow_up == 1 else 's'}"
+        notes.append(f"Costs and effects run on for {length} after the controls stop, so that a rebound counts.")
+    return notes
+
+
+def _swept_weights(study: Study, economics: Economics) -> list[str]:
+    used = study.model.used_by([study.model.outcomes[economics.cost]])
+    return [axis.name for axis in study.axes if used & {axis.name, axis.via, *axis.columns}]
+
+
+def _comparator(economics: Economics, model: Model) -> str:
+    if economics.current_practice:
+        levels = ", ".join(f"{name} at {level:g}" for name, level in economics.current_practice.items())
+        return f"current practice ({levels})"
+    name = economics.comparator_name(model)
+    return "no control" if name == "none" else f"the strategy {name}"
