@@ -17,10 +17,11 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, LogFormatter, LogLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import AutoLocator, Formatter, LogFormatter, LogLocator, NullLocator, ScalarFormatter
 from PIL import Image
 
 from bednet.model.definition import Model
+from bednet.report.font import families
 from bednet.report.palette import COLOURS, INK, Look, look
 from bednet.storage import Artifact, Topic, replacing
 from bednet.tabular import cell_text, number
@@ -60,7 +61,8 @@ THEME = {
 
 @cache
 def use_theme() -> None:
-    sns.set_theme(context="paper", style="ticks", palette=list(COLOURS), font="DejaVu Sans", rc=THEME)
+    settings = THEME | {"font.family": families()}
+    sns.set_theme(context="paper", style="ticks", palette=list(COLOURS), rc=settings)
 
 
 def new_figure(height: float = 3.6, width: float = WIDTH) -> Figure:
@@ -148,6 +150,8 @@ def _plain_ticks(axis: Axis) -> None:
     formatter = axis.get_major_formatter()
     if isinstance(formatter, ScalarFormatter | LogFormatter):
         axis.set_major_formatter(PlainTicks())
+    if isinstance(locator := axis.get_major_locator(), AutoLocator):
+        locator.set_params(nbins=int(np.clip(axis.get_tick_space() * 0.7, 3, 6)), steps=[1, 2, 5, 10])
     if axis.get_scale() in ("log", "symlog"):
         axis.set_minor_locator(NullLocator())  # each tick is costly to draw
     if axis.get_scale() == "log" and isinstance(axis.get_major_locator(), LogLocator):
