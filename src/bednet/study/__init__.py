@@ -1,0 +1,1 @@
+"""A study file, its grid, and the solves that fill the grid."""

@@ -1,0 +1,57 @@
+"""The one reader and writer of netCDF results."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import xarray as xr
+
+from bednet import __version__
+from bednet.errors import InputError, Place
+from bednet.storage import FORMAT_VERSION, replacing
+
+# HDF5's locks fail on some network file systems, and a file that appears whole needs none.
+UNLOCKED = {"locking": False}
+
+
+def stamp() -> dict[str, str | int]:
+    """The attributes that say what wrote a dataset."""
+    return {"version": __version__, "format_version": FORMAT_VERSION}
+
+
+def encoded(dataset: xr.Dataset) -> memoryview:
+    """The bytes of the dataset's file."""
+    # As variable-length strings, a million statuses would be read at once, each padded to the longest.
+    text = {"dtype": "S1", "zlib": True, "complevel": 1}
+    encoding = {
+        name: text | {"char_dim_name": f"{name} length"}
+        for name, variable in dataset.data_vars.items()
+        if variable.dtype.kind in "OU" and variable.size
+    }
+    return dataset.drop_encoding().assign_attrs(stamp()).to_netcdf(engine="h5netcdf", encoding=encoding)
+
+
+def write_dataset(dataset: xr.Dataset, path: Path) -> None:
+    # Built in memory, since HDF5 can crash where a full disk should give an error.
+    with replacing(path) as scratch:
+        scratch.write_bytes(encoded(dataset))
+
+
+def open_dataset(path: Path) -> xr.Dataset:
+    """The dataset, read as it is used. Close it, or use it in a `with` block."""
+    try:
+        dataset = xr.open_dataset(path, engine="h5netcdf", driver_kwds=UNLOCKED, decode_timedelta=False)
+    except OSError as error:
+        cause = "this result is damaged" if path.exists() else "this result is missing"
+        raise InputError(cause, Place(str(path)), "Run the study again to restore it.") from error
+    if dataset.attrs.get("format_version", 1) > FORMAT_VERSION:
+        dataset.close()
+        cause = f"this result was written by bednet {dataset.attrs['version']}, in a newer format"
+        raise InputError(cause, Place(str(path)), "Upgrade bednet to read it.")
+    return dataset
+
+
+def read_dataset(path: Path, variables: Iterable[str] | None = None) -> xr.Dataset:
+    """The dataset in memory. With `variables`, only those of them that it has; its coordinates always come."""
+    with open_dataset(path) as dataset:
+        unwanted = set() if variables is None else dataset.data_vars.keys() - set(variables)
+        return dataset.drop_vars(unwanted).load()

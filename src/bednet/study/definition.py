@@ -1,0 +1,126 @@
+"""A checked study. It needs neither SymPy nor Numba, so the Snakefile can load one."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bednet.analysis.schema import Analysis
+from bednet.economics.schema import CURRENT_PRACTICE, Economics, Uncertainty
+from bednet.errors import Place
+from bednet.inputs.document import Document
+from bednet.model.definition import Model, Strategy, strategy_name
+from bednet.papers.schema import Paper
+from bednet.solver.settings import Settings
+from bednet.study.schema import Budget
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One dimension of the grid. `values` are numbers in the order typed, or the row names of a table."""
+
+    name: str
+    kind: Literal["parameter", "R0", "table", "budget"]
+    values: np.ndarray
+    label: str
+    place: Place
+    log: bool = False
+    columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # the parameters that it sets outright
+    via: str | None = None  # the parameter that an R0 axis solves for
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def nearest(self, wanted: float) -> int:
+        """The index of the value nearest to `wanted`, on the axis's own scale."""
+        if self.log and wanted > 0:
+            return int(np.abs(np.log(self.values / wanted)).argmin())
+        return int(np.abs(self.values - wanted).argmin())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """`model` has the study's parameters, outcomes, objective and horizon; `base` is the model as its file has it.
+
+    Grid points are numbered in C order over `axes`. `strategies` starts with the empty one, `none`.
+    """
+
+    name: str
+    title: str
+    document: Document
+    base: Model
+    model: Model
+    axes: tuple[Axis, ...]
+    strategies: list[Strategy]
+    settings: Settings
+    budget: Budget | None
+    trajectories: bool | None
+    chunk_size: int | None
+    economics: Economics | None
+    uncertainty: Uncertainty | None
+    analysis: Analysis | None
+    paper: Paper | None
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name}: {len(self.strategies)} strategies at {self.points:,} points>"
+
+    @property
+    def strategy_names(self) -> list[str]:
+        """The labels of the results' `strategy` dimension. Current practice, if given, comes right after `none`."""
+        names = [strategy_name(strategy) for strategy in self.strategies]
+        return [names[0], CURRENT_PRACTICE, *names[1:]] if self.current_practice else names
+
+    @property
+    def current_practice(self) -> dict[str, float] | None:
+        return self.economics.current_practice if self.economics else None
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def solves(self) -> int:
+        return self.points * len(self.strategy_names)
+
+    @property
+    def default_index(self) -> dict[str, int]:
+        """The default point, for `Dataset.isel`."""
+        return dict(zip(self.dims, self.default_point, strict=True))
+
+    @cached_property
+    def default_point(self) -> tuple[int, ...]:
+        """The grid point nearest to the fixed parameters, as an index on each axis. An R0 axis brings in SymPy."""
+        chosen = {axis.name: self.nearest_to_fixed(axis) for axis in self.axes if axis.kind != "R0"}
+        for axis in self.axes:
+            if axis.kind == "R0":
+                from bednet.analysis.reproduction import reproduction_number
+
+                values = {n: column[[chosen[a.name]]] for a in self.axes for n, column in a.columns.items()}
+                number = float(np.ravel(reproduction_number(self.model, values))[0])
+                chosen[axis.name] = axis.nearest(number) if math.isfinite(number) else len(axis) // 2
+        return tuple(chosen[name] for name in self.dims)
+
+    def nearest_to_fixed(self, axis: Axis) -> int:
+        """The default point's index on any axis but R0."""
+        if axis.kind == "budget":
+            cap = self.budget.cap if self.budget else None
+            return int(np.argsort(axis.values)[len(axis) // 2]) if cap is None else axis.nearest(cap)
+        fixed = self.model.defaults
+        if axis.kind == "parameter":
+            return axis.nearest(fixed[axis.name])
+        gaps = [
+            np.abs(column - fixed[name]) / np.maximum(np.abs(column) + abs(fixed[name]), np.finfo(float).tiny)
+            for name, column in axis.columns.items()
+        ]
+        return int(np.sum(gaps, axis=0).argmin())

@@ -1,0 +1,115 @@
+"""From a study file to a checked `Study`. Every check that needs only the files happens here."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from bednet.analysis import schema as analysis_schema
+from bednet.economics import schema as economics_schema
+from bednet.economics.outcomes import with_economic_outcomes
+from bednet.errors import InputError, shortened, suggestion
+from bednet.inputs.document import Document, read_document
+from bednet.inputs.schema import validate
+from bednet.model.definition import Model, Strategy
+from bednet.model.loading import extended, locate, model_from
+from bednet.papers import schema as paper_schema
+from bednet.study.axes import read_axes
+from bednet.study.definition import Study
+from bednet.study.schema import StudyFile
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    return study_from(read_document(Path(path)))
+
+
+def study_from(document: Document) -> Study:
+    if isinstance(document.data, dict) and "model" not in document.data and "equations" in document.data:
+        hint = f"Write a study file with the line: model: {Path(document.file).name}"
+        raise InputError("this is a model file, where a study is needed", document.place("equations"), hint)
+    file, path = validate(StudyFile, document), Path(document.file)
+    base = model_from(read_document(locate(file.model, path.parent, document.place("model"))))
+    model = _with_additions(base, file, document)
+    economics = economics_schema.resolved(file.economics, model)
+    model = with_economic_outcomes(model, economics, document)
+    if file.objective is not None:
+        model = extended(model, document, {}, {}, {}, file.objective)
+    _new_parameters_are_used(base, model, document)
+
+    strategies = _strategies(file.strategies, model, document)
+    _check_budget(file, model, document)
+    _check_levels(file, model, strategies, document)
+    reserved = economics_schema.TABLE_COLUMNS if economics else frozenset()
+    axes = read_axes(file.sweep, model, file.budget, len(strategies), reserved, document)
+    economics_schema.check(economics, model, strategies, document)
+    economics_schema.check(file.uncertainty, model, strategies, document)
+    analysis_schema.check(file.analysis, model, strategies, document)
+    paper_schema.check(file.paper, model, strategies, document)
+    return Study(
+        name=path.stem,
+        title=file.title or base.title,
+        document=document,
+        base=base,
+        model=model,
+        axes=axes,
+        strategies=strategies,
+        settings=file.solver,
+        budget=file.budget,
+        trajectories=file.trajectories,
+        chunk_size=file.chunk_size,
+        economics=economics,
+        uncertainty=file.uncertainty,
+        analysis=file.analysis,
+        paper=file.paper,
+    )
+
+
+def _with_additions(base: Model, file: StudyFile, document: Document) -> Model:
+    overridden, new = dict(base.parameters), {}
+    for name, entry in file.parameters.items():
+        if name in overridden:
+            overridden[name] = overridden[name].model_copy(update=entry.model_dump(exclude_unset=True))
+        else:
+            new[name] = entry
+    model = replace(base, parameters=overridden, horizon=file.horizon or base.horizon, follow_up=file.follow_up)
+    return extended(model, document, new, file.definitions, file.outcomes)
+
+
+def _new_parameters_are_used(base: Model, model: Model, document: Document) -> None:
+    """One that nothing uses is nearly always a misspelt override."""
+    used = model.used_by([*model.problem, *model.outcomes.values(), *model.definitions.values()])
+    for name in model.parameters:
+        if name not in base.parameters and name not in used:
+            hint = f"{suggestion(name, base.parameters)}\nThe model has no such parameter, and no expression uses it."
+            raise InputError(f"unknown parameter '{name}'", document.place("parameters", name), hint.strip())
+
+
+def _strategies(typed: list[str] | None, model: Model, document: Document) -> list[Strategy]:
+    if typed is None:
+        return model.strategies()
+    named = [model.strategy(text, document.place("strategies", index)) for index, text in enumerate(typed)]
+    return list(dict.fromkeys([(), *named]))
+
+
+def _check_budget(file: StudyFile, model: Model, document: Document) -> None:
+    if file.budget is None:
+        return
+    if (outcome := file.budget.outcome) not in model.outcomes:
+        cause = f"unknown outcome '{shortened(outcome)}' in 'budget'"
+        raise InputError(cause, document.place("budget", "outcome"), suggestion(outcome, model.outcomes))
+    if file.budget.cap is None and "budget" not in file.sweep:
+        hint = "Add 'cap', or an axis named 'budget' under 'sweep'."
+        raise InputError("the budget has no cap", document.place("budget"), hint)
+    if file.solver.method not in ("auto", "newton"):
+        cause = f"the method '{file.solver.method}' cannot keep to a budget"
+        raise InputError(cause, document.place("solver", "method"), "Remove 'method' or 'budget'.")
+
+
+def _check_levels(file: StudyFile, model: Model, strategies: list[Strategy], document: Document) -> None:
+    levels = file.solver.level
+    if not isinstance(levels, dict):
+        return
+    for name in levels:
+        economics_schema.require_control(name, model, document.place("solver", "level", name))
+    for name in model.controls:
+        if name not in levels and any(name in strategy for strategy in strategies):
+            raise InputError(f"no level for the control '{name}'", document.place("solver", "level"))

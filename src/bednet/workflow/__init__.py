@@ -1,0 +1,1 @@
+"""The Snakemake workflow: what each job depends on, and what it does."""
