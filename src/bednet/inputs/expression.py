@@ -13,10 +13,26 @@ from bednet.inputs.tree import FUNCTIONS, Node, evaluate
 
 _SIGNS = str.maketrans(dict.fromkeys("−–‐‑－", "-") | dict.fromkeys("×·⋅∙∗•", "*") | dict.fromkeys("÷∕⁄", "/"))
 _RAISED = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_LOWERED = re.compile("[₀-₉ₐ-ₜᵢ-ᵪⱼ]+")
+_FRACTION = re.compile("[¼-¾⅐-⅞]")
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|[^\W\d][\w\u0300-\u036f]*|\*\*|\S")
 _CLOSING = {"(": ")", "[": "]"}
 _GRAMMAR = "Expressions hold numbers, names, + - * / ^, brackets and " + " ".join(FUNCTIONS) + "; never Python code."
+_DIGITS = "Write numbers with a decimal point and no thousands separator."
+_NEEDS_NUMBER = "A number alone is needed here, such as 0.5, 2e-3 or 1/360. A formula belongs under 'definitions'."
+_PASTED = {  # what papers and other languages write, with our way to write it
+    **dict.fromkeys("\\{}", "Write plain text and not LaTeX, as in beta_h * S / (S + I)."),
+    **dict.fromkeys(["np", "numpy", "math"], "Write a function without its module, as in exp(x)."),
+    **dict.fromkeys(["inf", "Inf", "∞"], "Only the bound of a control can be infinite: write .inf or -.inf."),
+    "=": "Give only the right-hand side.",
+    "%": "Write a share as a fraction of 1, such as 0.05.",
+    "√": "Write sqrt(x).",
+    "|": "Write abs(x).",
+    "e": "Write exp(x) for a power of e.",
+    "ln": "Write log(x), which is the natural logarithm.",
+    "pow": "Write x^y.",
+}
 
 
 @dataclass(frozen=True)
@@ -56,13 +72,17 @@ def constant(text: str) -> float:
 
 
 def is_name(text: str) -> bool:
-    return text.isidentifier() and bool(_TOKEN.fullmatch(text))
+    return _plain(text).isidentifier() and bool(_TOKEN.fullmatch(text)) and not _RAISED.search(text)
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text)
 
 
 @lru_cache(maxsize=8192)
 def spelling(name: str) -> str:
     """One form for the ways in which a name is typeset: β₁, 𝛽1 and beta1 all give beta1."""
-    return "".join(map(_latin, unicodedata.normalize("NFKC", name)))
+    return "".join(map(_latin, _plain(name)))
 
 
 def _latin(letter: str) -> str:
@@ -75,7 +95,8 @@ def _latin(letter: str) -> str:
 
 class _Parser:
     def __init__(self, text: str, names: Collection[str]) -> None:
-        text = _RAISED.sub(lambda raised: f"^({unicodedata.normalize('NFKC', raised[0])})", text).translate(_SIGNS)
+        text = _RAISED.sub(lambda raised: f"^({_plain(raised[0])})", text)
+        text = _FRACTION.sub(lambda fraction: f"({_plain(fraction[0])})", text).translate(_SIGNS)
         self.tokens = [match[0] for match in _TOKEN.finditer(text)]
         self.names = names
         self.position = self.depth = 0
@@ -137,18 +158,31 @@ class _Parser:
     def name(self, typed: str) -> Node:
         if typed in self.names:
             return Node("name", value=typed)
-        plain = spelling(typed)
-        alike = [name for name in self.names if spelling(name) == plain]
+        plain, underscored = spelling(typed), spelling(_LOWERED.sub(r"_\g<0>", typed))
+        alike = sorted(name for name in self.names if spelling(name) in (plain, underscored))
         if len(alike) == 1:
             return Node("name", value=alike[0])
         if plain in ("t", "pi") and not alike:
             return Node("time" if plain == "t" else "pi")
         if typed in FUNCTIONS:
             return self.call(typed)
-        if self.next == "(":
-            raise InputError(f"unknown function '{shortened(typed)}'", hint=_GRAMMAR)
-        hint = suggestion(typed, self.names) if self.names else "A number is needed here, such as 0.5 or 1/360."
-        raise InputError(f"unknown name '{shortened(typed)}'", hint=hint)
+        if alike:
+            raise InputError(f"'{typed}' could be '{alike[0]}' or '{alike[1]}'", hint="Write it as it is declared.")
+        raise self.unknown(typed)
+
+    def unknown(self, typed: str) -> InputError:
+        factors = _factors(typed, {spelling(name) for name in self.names})
+        hint = suggestion(typed, sorted(self.names)) if self.names else _NEEDS_NUMBER
+        if factors:
+            product = f"If it is a product, it is missing '*': write {' * '.join(factors)}"
+            hint = f"{hint} {product}" if typed.isascii() and hint.startswith("Did") else product
+        elif self.next == "(":
+            return InputError(f"unknown function '{shortened(typed)}'", hint=_PASTED.get(typed, _GRAMMAR))
+        elif self.next == "{":
+            hint = _PASTED["{"]
+        elif typed in _PASTED and (typed != "e" or self.next in ("^", "**")):
+            hint = _PASTED[typed]
+        return InputError(f"unknown name '{shortened(typed)}'", hint=hint)
 
     def call(self, function: str) -> Node:
         if self.next not in _CLOSING:
@@ -178,11 +212,27 @@ class _Parser:
             return InputError(f"nothing follows '{before}'" if before else "the expression is empty")
         if token in ("if", "for", "else", "and", "or") and token not in self.names:
             return InputError(f"unexpected '{token}'", hint=_GRAMMAR)
+        if after_value and self.tokens[self.position : self.position + 3] == ["(", "t", ")"] and is_name(before):
+            return InputError(f"unexpected '(t)' after '{before}'", hint=f"Write {before} alone, or {before} * t")
+        if after_value and is_name(token) and not self.names and spelling(token) not in ("pi", *FUNCTIONS):
+            return InputError(f"unexpected '{token}' after the number", hint=_NEEDS_NUMBER)
+        if (token.startswith("_") and before.isdigit()) or (_NUMBER.fullmatch(before) and _NUMBER.fullmatch(token)):
+            return InputError(f"missing '*' between '{before}' and '{token}', or a misspelt number", hint=_DIGITS)
         if after_value and (is_name(token) or token in _CLOSING or _NUMBER.fullmatch(token)):
             return InputError(f"missing '*' between '{before}' and '{token}'", hint=f"Write {before} * {token}")
         if token == "," and _NUMBER.fullmatch(before):
-            return InputError("unexpected ','", hint="Write numbers with a decimal point and no thousands separator.")
-        return InputError(f"unexpected '{token}'", hint=_GRAMMAR)
+            return InputError("unexpected ','", hint=_DIGITS)
+        return InputError(f"unexpected '{token}'", hint=_PASTED.get(token, _GRAMMAR))
+
+
+def _factors(typed: str, spellings: Collection[str]) -> list[str]:
+    """The known names that `typed` strings together, as a paper writes βSI; empty if it is no such product."""
+    splits: dict[int, list[str]] = {0: []}
+    for end in range(1, min(len(typed), 40) + 1):
+        starts = [start for start in splits if spelling(typed[start:end]) in spellings]
+        if starts:
+            splits[end] = [*splits[starts[0]], typed[starts[0] : end]]
+    return splits.get(len(typed), [])
 
 
 def _operation(kind: str, *arguments: Node) -> Node:

@@ -19,13 +19,17 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        if isinstance(data, int | float | list):
+            raise InputError("expected 'key: value' entries", hint=f"The keys are: {', '.join(known)}")
         if not isinstance(data, dict):
             return data
-        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data:
             if key not in known:
                 hint = suggestion(key, known)
-                if data[key] is None:
+                if ":" in key:
+                    hint = "A colon needs a space after it."
+                elif data[key] is None and not hint.startswith("Did"):
                     hint = "Inside { }, a comma ends a value: write decimals with a point, and quote text with commas."
                 raise PydanticCustomError("unknown_key", "unknown key", {"key": key, "hint": hint})
         return {key: value for key, value in data.items() if value is not None}
@@ -77,11 +81,29 @@ def _explain(fault: Any, document: Document) -> InputError:
     if fault["type"] == "unknown_key":
         key = context["key"]
         return InputError(f"unknown key '{shortened(key)}'{where}", document.place(*keys, key), context["hint"])
+    if fault["type"] == "missing" and isinstance(keys[-1], int):
+        return InputError(f"the list is too short{where}", place, "A range has two ends, as in [0.1, 0.5].")
+    if fault["type"] in ("too_short", "too_long"):
+        bound, count = ("least", "min_length") if fault["type"] == "too_short" else ("most", "max_length")
+        entries = "entry" if context[count] == 1 else "entries"
+        return InputError(f"expected at {bound} {context[count]} {entries}{where}", place)
+    if fault["type"] in ("list_type", "tuple_type"):
+        return InputError(f"expected a list{where}", place, "Put its items in square brackets, with commas between.")
+    if fault["type"] in ("bool_type", "bool_parsing"):
+        return InputError(f"expected true or false{where}", place)
     if fault["type"] == "missing":
         return InputError(f"missing key '{keys[-1]}'{where}", place)
     if isinstance(inner := context.get("error"), InputError):
         return InputError(inner.cause + where, place, inner.hint)
     if fault["type"] in ("model_type", "dict_type"):
-        return InputError(f"expected 'key: value' entries{where}", place, "A colon needs a space after it.")
-    message = str(inner) if inner else fault["msg"].replace("Input should be", "expected").replace("Tuple", "the list")
+        return InputError(f"expected 'key: value' entries{where}", place, _entries_hint(fault))
+    message = str(inner) if inner else fault["msg"].replace("Input should be", "expected")
+    if fault["type"].startswith(("greater_than", "less_than")):
+        message = message.replace("expected", "expected a number")
     return InputError(message[:1].lower() + message[1:] + where, place)
+
+
+def _entries_hint(fault: Any) -> str:
+    if isinstance(fault["input"], list):
+        return "Give each entry a name and a colon, with no dash before it."
+    return "Write a colon, then a space, between a name and its value."

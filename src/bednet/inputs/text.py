@@ -14,7 +14,7 @@ _MARKS = [
 ]
 # What word processors and PDF readers put in place of a space, or between letters.
 _SPACES = str.maketrans(
-    dict.fromkeys("\xa0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ") | dict.fromkeys("\u200b\u200e\u200f\u2060")
+    dict.fromkeys("\xa0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ") | dict.fromkeys("\xad\u200b\u200e\u200f\u2060")
 )
 
 

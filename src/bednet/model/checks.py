@@ -1,6 +1,8 @@
 """What a model must satisfy beyond its schema. All of it needs only the file."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from bednet import limits
@@ -16,19 +18,27 @@ RESULT_NAMES = frozenset(
     {"time", "strategy", "objective", "converged", "status", "residual", "error", "reproduction_number"}
     | {"outcome_error", "solver_warning", "solver_method", "solver_iterations", "solver_steps", "starts_disagree"}
     | {"shadow_price", "switching_times", "switching_control", "switching_index"}
+    | {"point", "row", "sample", "draw", "parameter", "parameter_values"}
 )
 
 
 def declared_names(sections: Mapping[str, Iterable[str]], document: Document, taken: Iterable[str] = ()) -> set[str]:
     """`taken` and the names in `sections`, each a valid name that is declared once."""
-    homes = dict.fromkeys(taken, "the model")
+    declared = set(taken)
+    homes = {_look(name): "the model" for name in declared}
     for section, names in sections.items():
         for name in names:
             _valid_name(name, section, document)
-            if name in homes:
-                raise InputError(f"'{name}' is already declared in {homes[name]}", document.place(section, name))
-            homes[name] = f"'{section}'"
-    return set(homes)
+            if home := homes.get(_look(name)):
+                raise InputError(f"'{name}' is already declared in {home}", document.place(section, name))
+            homes[_look(name)] = f"'{section}'"
+            declared.add(name)
+    return declared
+
+
+def _look(name: str) -> str:
+    """Equal for names that no reader could tell apart, such as the micro sign and the Greek mu."""
+    return unicodedata.normalize("NFC", name).replace("\u00b5", "\u03bc")
 
 
 def outcome_names(outcomes: Iterable[str], taken: Collection[str], document: Document) -> None:
@@ -55,7 +65,9 @@ def equations_match_states(file: ModelFile, document: Document) -> None:
     for name in file.equations:
         if name not in file.states:
             cause = f"an equation for '{shortened(name)}', which is not a state"
-            raise InputError(cause, document.place("equations", name), suggestion(name, file.states))
+            derivative = re.fullmatch(r"d(\w+) */ *dt|(\w+)['′]", name)
+            hint = suggestion(derivative[1] or derivative[2] if derivative else name, file.states)
+            raise InputError(cause, document.place("equations", name), hint)
     for name in file.states:
         if name not in file.equations:
             hint = f"Add '{name}: ...' under 'equations'."

@@ -1,6 +1,7 @@
 """The keys of a model file."""
 
 import math
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
@@ -37,6 +38,8 @@ class Parameter(Section):
 
 
 def _bound(value: Any, otherwise: Any) -> Any:
+    if isinstance(value, str) and (infinite := re.fullmatch(r"([-−+]?)(\.?inf|infinity|∞)", value, re.IGNORECASE)):
+        return math.inf if infinite[1] in ("", "+") else -math.inf
     return value if isinstance(value, float) and math.isinf(value) else otherwise(value)
 
 
