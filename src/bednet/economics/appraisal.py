@@ -22,11 +22,6 @@ def appraise(study: Study, sweep: xr.Dataset) -> xr.Dataset:
     cost = np.where(np.isfinite(effect), found.cost.value, np.nan)
     frontier = efficient_frontier(Estimate(cost, found.cost.error), found.gain)
     harm_error = found.gain.error + found.gain.error[base]
-    # Recoveries are not discounted, so neither is the effect that they divide.
-    averted = effect
-    if study.economics and study.economics.discount and study.economics.effect in sweep:
-        harm = np.where(np.isfinite(effect), flat(sweep, study.economics.effect), np.nan)
-        averted = harm[base] - harm
     columns = {
         "cost": cost,
         "effect": effect,
@@ -34,7 +29,7 @@ def appraise(study: Study, sweep: xr.Dataset) -> xr.Dataset:
         "incremental_effect": frontier.incremental_effect,
         "icer": frontier.icer,
         "acer": ratio(found.added_cost, effect, harm_error),
-        "iar": ratio(averted, flat(sweep, RECOVERIES)) if RECOVERIES in sweep else np.full_like(cost, np.nan),
+        "iar": ratio(effect, flat(sweep, RECOVERIES)) if RECOVERIES in sweep else np.full_like(cost, np.nan),
         "status": frontier.status,
         "added_cost": found.added_cost,
     }

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 from bednet.economics.schema import EFFORT_COST, Economics
 from bednet.inputs.expression import parse
+from bednet.inputs.tree import Node
 from bednet.model.definition import Model
 from bednet.study.definition import Study
 from bednet.study.grid import default_values
+from bednet.tabular import number
 
+EFFORT_UNIT = "units of effort (not money)"
 TREATMENTS = {
     "fixed": "Each strategy's schedule is fixed at the central values and then meets each draw, as a programme would.",
     "reoptimised": "Each strategy is optimised again for each draw, which assumes perfect knowledge of the parameters.",
@@ -40,7 +43,7 @@ def labels(study: Study) -> Labels:
     if money:
         unit = short = f"{economics.price_year or ''} {economics.currency}".strip()
     elif effort:
-        unit, short = "units of effort (not money)", "effort, not money"
+        unit, short = EFFORT_UNIT, "effort, not money"
     else:
         unit, short = "cost units (no currency stated)", "no currency stated"
     harm = _words(economics.effect)
@@ -64,6 +67,32 @@ def labels(study: Study) -> Labels:
         notes=_notes(study, economics, unit, harm),
         draws=TREATMENTS[study.uncertainty.schedule] if study.uncertainty else "",
     )
+
+
+def budget_unit(study: Study) -> str:
+    """The unit of the capped outcome. That of the cost if it is the cost, a term of it, or a sum of its parts."""
+    assert study.budget
+    capped, economics, model = study.budget.outcome.removeprefix("discounted_"), study.economics, study.model
+    if capped == EFFORT_COST:
+        return EFFORT_UNIT
+    if economics:
+        parts = {economics.cost, *economics.cost_by_control.values()}
+        summed = set(_terms(model.outcomes[capped].tree)) if capped in model.outcomes else set()
+        if capped in parts or (summed and summed <= parts) or capped in _terms(model.outcomes[economics.cost].tree):
+            return labels(study).cost_unit
+    return f"units of {_words(capped)}"
+
+
+def _terms(node: Node) -> list[str]:
+    """The names that an expression adds up."""
+    return [node.value] if node.kind == "name" else [n for a in node.arguments if node.kind == "sum" for n in _terms(a)]
+
+
+def at_default(study: Study, but: str = "") -> str:
+    """The start of a caption that names the default point, on every axis but one."""
+    values = [(axis.name, axis.values[i]) for axis, i in zip(study.axes, study.default_point, strict=True)]
+    shown = [f"{name} = {value if isinstance(value, str) else number(value)}" for name, value in values if name != but]
+    return f"At {', '.join(shown)}. " if shown else ""
 
 
 def _words(name: str) -> str:

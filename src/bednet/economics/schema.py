@@ -102,7 +102,7 @@ class Uncertainty(Section):
 def resolved(section: Economics | None, model: Model) -> Economics | None:
     """The section with its defaults, or None for a study that has no cost and effect."""
     if section is None:
-        default = Economics()
+        default = Economics.model_validate({})
         return default if {default.cost, default.effect} <= model.outcomes.keys() else None
     if section.dalys and "effect" not in section.model_fields_set:
         return section.model_copy(update={"effect": "dalys"})
@@ -193,7 +193,7 @@ def files(section: Economics | Uncertainty | None, document: Document) -> list[P
 
 
 def tabled(section: Uncertainty, model: Model, document: Document) -> dict[str, np.ndarray]:
-    """The draws in the study's table. Where fewer are asked for, rows are taken at even steps, as chains are thinned."""
+    """The draws in the study's table. Where fewer are asked for, they are taken at even steps, as from a chain."""
     if not section.table:
         return {}
     place = document.place("uncertainty", "table")
@@ -212,17 +212,3 @@ def tabled(section: Uncertainty, model: Model, document: Document) -> dict[str, 
     if count > MOST_DRAWS:
         raise InputError(f"more draws than the limit of {MOST_DRAWS:,}", place, "Set 'draws' to use some of them.")
     return {name: column[np.arange(count) * rows // count] for name, column in columns.items()}
-
-
-def draw_count(section: Uncertainty | None, model: Model, document: Document) -> int:
-    """The number of rows of `draws.draws`."""
-    if section is None:
-        return 0
-    if section.table and not section.draws:
-        return len(next(iter(tabled(section, model, document).values())))
-    return section.draws or DEFAULT_DRAWS
-
-
-def one_way_count(section: Uncertainty | None, model: Model, document: Document) -> int:
-    """The number of rows of `draws.one_way`."""
-    return 2 * (len(section.parameters) + len(tabled(section, model, document))) if section else 0

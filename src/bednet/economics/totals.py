@@ -14,7 +14,7 @@ TRACE = 1e-9
 
 @dataclass(frozen=True)
 class Totals:
-    """Arrays of shape (strategy, point), NaN where a solve did not converge. `gain` is the harm with its sign changed."""
+    """Arrays of shape (strategy, point), NaN where a solve did not converge. `gain` is minus the harm."""
 
     strategies: list[str]
     cost: Estimate

@@ -1,0 +1,74 @@
+"""What the uncertainty and budget tables say, in plain sentences for the head of a report."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bednet.economics.labels import budget_unit, labels
+from bednet.economics.spending import BUDGET_AXIS
+from bednet.economics.uncertainty import FEWEST_DRAWS
+from bednet.economics.uncertainty_tables import coverage, read_sample
+from bednet.study.definition import Study
+from bednet.tabular import number
+
+
+def findings(study: Study, folder: Path) -> list[str]:
+    """`folder` holds the tables of the economics stage. The sentences are about the default point."""
+    if not study.economics:
+        return []
+    return [
+        *(_uncertainty(study, folder) if study.uncertainty else []),
+        *(_budget(study, folder) if study.budget else []),
+    ]
+
+
+def _read(folder: Path, name: str) -> pd.DataFrame:
+    texts = {"strategy": str, "parameter": str}
+    return pd.read_csv(folder / "tables" / f"{name}.csv", dtype=texts, keep_default_na=False, na_values=[""])
+
+
+def _uncertainty(study: Study, folder: Path) -> list[str]:
+    sample, _ = read_sample(study, folder)
+    warnings = [coverage(sample)] if sample.left_out or len(sample) < sample.attempted else []
+    if len(sample) < FEWEST_DRAWS:
+        return warnings
+    names, partial, curve = labels(study), _read(folder, "psa_evppi"), _read(folder, "psa_evpi")
+    row = curve.loc[(curve["willingness_to_pay"] - partial["willingness_to_pay"].iloc[0]).abs().idxmin()]
+    sentences = [
+        f"Over {len(sample):,} draws, {row['strategy']} has the highest expected net benefit at "
+        f"{number(row['willingness_to_pay'])} {names.ratio_unit}. Another strategy does better in "
+        f"{number(100 * row['error_probability'], 2)}% of them.",
+        names.draws,
+    ]
+    if row["evpi"] > 0:
+        text = (
+            f"Knowing every uncertain parameter before choosing would be worth {number(row['evpi'], 3)} "
+            f"{names.cost_unit} (Monte Carlo error {number(row['standard_error'], 2)})."
+        )
+        single = partial[partial["parameter"].isin(sample.parameters.columns)].iloc[0]
+        if single["evppi"] > 2 * single["standard_error"]:
+            text += f" The one most worth learning is {single['parameter']}, at {number(single['evppi'], 3)}."
+        sentences.append(text)
+    return sentences + warnings
+
+
+def _budget(study: Study, folder: Path) -> list[str]:
+    table = _read(folder, "budget")
+    # Rows are in the grid's order, with strategies innermost.
+    place = tuple(
+        slice(None) if a.name == BUDGET_AXIS else i for a, i in zip(study.axes, study.default_point, strict=True)
+    )
+    rows = table.iloc[np.arange(len(table)).reshape(*study.shape, -1)[place].ravel()]
+    best = rows[rows["best"] & rows["effect"].notna()].sort_values(BUDGET_AXIS)
+    if best.empty:
+        return ["No strategy could be solved within the budget."]
+    unit, harm = budget_unit(study), labels(study).harm
+    paid = best[best[BUDGET_AXIS] > 0]
+    low, high = (paid if len(paid) else best).iloc[0], best.iloc[-1]
+    text = f"A budget of {number(low[BUDGET_AXIS])} {unit} averts {number(low['effect'], 3)} {harm}"
+    if high[BUDGET_AXIS] > low[BUDGET_AXIS]:
+        text += f", and one of {number(high[BUDGET_AXIS])} averts {number(high['effect'], 3)}"
+    if not high["binding"]:
+        text += f", of which budget only {number(high['spent'])} is worth spending"
+    return [text + "."]
