@@ -30,7 +30,7 @@ def cost_by_control(study: Study, sweep: xr.Dataset, appraisal: xr.Dataset) -> p
     assert economics
     total = by_point(appraisal, "cost")
     parts = np.stack([flat(sweep, economics.counted(name)).T for name in economics.cost_by_control.values()], axis=-1)
-    parts[by_point(appraisal, "status") == UNSOLVED] = np.nan
+    parts = np.where(by_point(appraisal, "status")[..., None] == UNSOLVED, np.nan, parts)
     spent = parts.sum(axis=-1)
     rest = np.where(np.abs(total - spent) <= 1e-9 * np.abs(total), 0.0, total - spent)
     costs = np.dstack([parts, rest])
