@@ -61,8 +61,11 @@ def check(
 @app.command()
 def run(
     context: typer.Context,
-    studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Study files.")],
-    results: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("results"),
+    studies: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="STUDY...", help="Study files.  [default: those of config/config.yaml]"),
+    ] = None,
+    results: Annotated[Path | None, typer.Option(metavar="DIR", help="Where results go.  [default: results]")] = None,
     cores: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use.  [default: all]")] = None,
 ) -> None:
     """Solve studies, and write their datasets, tables, figures and reports.
@@ -71,7 +74,7 @@ def run(
     """
     from bednet.cli.run import run_studies
 
-    raise typer.Exit(run_studies(studies, results, cores, context.obj))
+    raise typer.Exit(run_studies(studies or [], results, cores, context.obj))
 
 
 @app.command()

@@ -25,9 +25,7 @@ _STAR = "An expression cannot start with '*'."
 _NO_COLON = re.compile(r"\s*\w+ *(=|:\S|：)[^:]*")
 _MISTAKES = {  # a line that YAML refuses, and the way out
     re.compile(r"\s*\w+: +- .*"): "Write the leading minus with no space after it, as in -beta * S.",
-    re.compile(
-        r"\s*\w+: +[\[{].*[\]}] *[-+*/^×·−].*"
-    ): "Use round brackets, or put the expression in quotes.",
+    re.compile(r"\s*\w+: +[\[{].*[\]}] *[-+*/^×·−].*"): "Use round brackets, or put the expression in quotes.",
     re.compile(r'.*".*\\.*'): "Put text that holds a backslash in single quotes.",
 }
 

@@ -29,11 +29,7 @@ def read_scenarios(
     """A table whose first column names the rows. `others` are the model's other names: a state R is not the rate r."""
     table = read_table(path, parameters, named_at)
     naming = _naming_column(table, parameters)
-    labels, first = table.labels(naming), dict[str, int]()
-    for row, label in enumerate(labels):
-        if first.setdefault(label, row) != row:
-            cause = f"duplicate row name '{shortened(label)}', first given on line {table.rows[first[label]].line}"
-            raise InputError(cause, table.place(row))
+    labels = table.labels(naming, "Give each row its own name.")
     columns = [column for column in range(len(table.header)) if column != naming]
     return Scenarios(labels, _values(table, columns, parameters, others), table)
 

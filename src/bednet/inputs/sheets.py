@@ -17,7 +17,7 @@ from bednet.inputs.text import decode, plain_spaces
 
 Cell = str | float  # only a workbook has floats; their value does not depend on a decimal mark
 
-SEPARATORS = ",;\t|"
+SEPARATORS = "\t,;|"  # a table of one column gets the first, so that 0,5 stays one cell
 _SAVE_AS = "Save it as .xlsx without a password, or as CSV."
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
@@ -65,7 +65,7 @@ def _text_rows(text: str, separator: str, file: str) -> Iterator[Row]:
         nonlocal ended
         for match in re.finditer(r".*\n|.+", text):
             # The csv module would build all the cells of one line before they could be counted.
-            if match[0].count(separator) > limits.TABLE_COLUMNS:
+            if len(match[0]) > limits.TABLE_COLUMNS and max(map(match[0].count, SEPARATORS)) > limits.TABLE_COLUMNS:
                 raise InputError(f"more columns than the limit of {limits.TABLE_COLUMNS:,}", Place(file, line))
             yield "\n" if match[0].startswith("```") else match[0]
         ended = True

@@ -18,8 +18,10 @@ from bednet.inputs.text import read_bytes
 ROWS_ABOVE_HEADER = 100
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
+_SPLIT_THOUSANDS = re.compile(r"(?<![\w.])[1-9][0-9]{0,2},[0-9]{3}(?![0-9])")
 _UNIT = re.compile(r"(?<=\S) ?[(\[][^()\[\]]*[)\]]$")
 _FOOTNOTE = re.compile(r"#(?!N/A$|\S+[!?]$)|(notes?|sources?) ?:", re.IGNORECASE)  # but not #N/A or #DIV/0!
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f]")  # a terminal's colours, and what no workbook can hold
 _TOTALS = frozenset({"total", "totals", "grand total", "sum"})
 
 
@@ -48,12 +50,17 @@ class Table:
     def texts(self, column: int) -> list[str]:
         return [cell_text(row.cells[column]) for row in self.rows]
 
-    def labels(self, column: int) -> list[str]:
-        """The texts of a column that names its rows, each on one line. None may be empty."""
-        labels = [" ".join(text.split()) for text in self.texts(column)]
+    def labels(self, column: int, if_repeated: str = "") -> list[str]:
+        """The texts of a column that names its rows, each on one line. None may be empty or repeated."""
+        labels = [" ".join(_CONTROL.sub(" ", text).split()) for text in self.texts(column)]
         if "" in labels:
             cause = f"this row has no name in the column '{shortened(self.header[column])}'"
             raise InputError(cause, self.place(labels.index("")))
+        first: dict[str, int] = {}
+        for row, label in enumerate(labels):
+            if first.setdefault(label, row) != row:
+                cause = f"'{shortened(label)}' is listed twice, first on line {self.rows[first[label]].line}"
+                raise InputError(cause, self.place(row), if_repeated)
         return labels
 
     def find(self, name: str) -> int | None:
@@ -215,9 +222,7 @@ def _body(sheet: Sheet, header: Row, file: str) -> list[Row]:
             raise InputError(f"more cells than the limit of {limits.TABLE_CELLS:,}", Place(file, row.line))
         if row.line <= header.line or row.cells == header.cells or _is_remark(row, width):
             continue
-        # An unquoted 1,234 pushes the rest of its row to the right, perhaps into a column without a name.
-        spilt = [cell_text(cell) for cell in row.cells[named:] if cell != ""]
-        if sheet.separator and spilt and (any(row.cells[width:]) or any(map(numeral, spilt))):
+        if sheet.separator and len(row.cells) > named and _spills(row, named, width, sheet.separator):
             hint = f"Put quotes around a number or a text that holds {sheet.separator!r}, and name every column."
             raise InputError(f"this row has more cells than the header's {named}", _place(file, row), hint)
         rows.append(row)
@@ -226,6 +231,14 @@ def _body(sheet: Sheet, header: Row, file: str) -> list[Row]:
     if len(rows) > 1 and next(cell_text(c) for c in rows[-1].cells if c != "").casefold().strip(":") in _TOTALS:
         raise InputError("the last row holds totals", _place(file, rows[-1]), "Delete it, or give it another name.")
     return rows
+
+
+def _spills(row: Row, named: int, width: int, separator: str) -> bool:
+    """An unquoted 1,234 pushes the rest of its row to the right: past the header, or into a column without a name."""
+    texts = [cell_text(cell) for cell in row.cells]
+    if any(texts[width:]) or any(map(numeral, filter(None, texts[named:]))):
+        return True
+    return separator == "," and len(texts) > width and bool(_SPLIT_THOUSANDS.search(",".join(texts)))
 
 
 def _is_remark(row: Row, width: int) -> bool:

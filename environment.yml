@@ -1,0 +1,33 @@
+# In a checkout: conda env create --file environment.yml && conda activate bednet && snakemake --cores 2
+# A test keeps this list in step with pyproject.toml.
+name: bednet
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python>=3.11
+  - filelock>=3.16
+  - fonttools>=4.53
+  - h5netcdf>=1.4
+  - h5py>=3.11
+  - jinja2>=3.1
+  - joblib>=1.4
+  - llvmlite>=0.44
+  - matplotlib-base>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - pillow>=10.4
+  - pydantic>=2.9
+  - pygments>=2.18
+  - rich>=13.9
+  - ruamel.yaml>=0.18
+  - scipy>=1.15
+  - seaborn-base>=0.13
+  - snakemake-minimal>=9.0
+  - sympy>=1.13
+  - typer>=0.15
+  - xarray>=2025.1
+  - xlsxwriter>=3.2
+  - pip
+  - pip:
+      - --editable .[test]

@@ -1,0 +1,100 @@
+"""`bednet check`: what bednet makes of a model or study, before anything is solved."""
+
+import shutil
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+
+from bednet.errors import InputError, Place, shortened
+from bednet.inputs.document import Document, read_document
+from bednet.model.checks import unused_names
+from bednet.model.definition import Model
+from bednet.model.loading import locate, model_from
+from bednet.model.schema import ModelFile
+from bednet.study.definition import Study
+from bednet.study.loading import study_from
+from bednet.study.schema import StudyFile
+
+WIDEST = 120
+
+
+def check_file(reference: str, against: Path | None) -> int:
+    """Print the findings. Returns the exit code: 1 if a formula in `against` differs from the derived one."""
+    path = Path(reference)
+    document = read_document(path if path.suffix or path.is_file() else locate(reference, Path()))
+    study = study_from(document) if _is_study(document) else None
+    model = study.model if study else model_from(document)
+    width = min(shutil.get_terminal_size((100, 24)).columns, WIDEST)
+    if against is not None:
+        return _compare(model, against, width)
+
+    # These bring in SymPy, which a fault in the files need not wait for.
+    from bednet.analysis import reproduction, summary
+    from bednet.derivation.text import optimality_text
+    from bednet.study import preflight
+
+    if study:
+        preflight.check(study)
+    elif model.new_infections:
+        reproduction.check(model)
+    derived = optimality_text(model, width)
+    _section(shortened(study.title if study else model.title, 200), _contents(model), width)
+    print(f"{derived.rstrip()}\n", flush=True)
+    _section("Analysis", summary.lines(model), width)
+    _section("Warnings", _warnings(model), width)
+    _section("Solves", _solves(study, model), width)
+    print(f"{reference} is a valid {'study' if study else 'model'}.")
+    return 0
+
+
+def _is_study(document: Document) -> bool:
+    """By most of its keys, so that a misspelt `model` is reported as that."""
+    keys = set(document.data) if isinstance(document.data, dict) else set()
+    if "adjoints" in keys:
+        hint = "Formulas derived by hand are checked with: bednet check MODEL --against FILE"
+        raise InputError("this is neither a model nor a study", Place(document.file), hint)
+    as_study, as_model = (len(keys & schema.model_fields.keys()) for schema in (StudyFile, ModelFile))
+    return as_study > as_model or (as_study == as_model and "model" in keys)
+
+
+def _compare(model: Model, against: Path, width: int) -> int:
+    from bednet.derivation.against import compare, findings_text
+
+    findings = compare(model, against)
+    print(findings_text(findings, width).rstrip())
+    return int(any(finding.verdict == "differs" for finding in findings))
+
+
+def _section(heading: str, sentences: Iterable[str], width: int) -> None:
+    lines = [line for sentence in sentences for line in sentence.splitlines()]
+    if lines:
+        wrapper = textwrap.TextWrapper(width, "  ", "      ", break_long_words=False, break_on_hyphens=False)
+        print(heading, *map(wrapper.fill, lines), "", sep="\n", flush=True)
+
+
+def _contents(model: Model) -> list[str]:
+    sections = {"States": model.states, "Controls": model.controls, "Outcomes": model.outcomes}
+    unit = f" {model.unit}{'' if model.horizon == 1 else 's'}" if model.unit else ""
+    return [
+        *(f"{heading} ({len(names)}): {', '.join(names)}" for heading, names in sections.items() if names),
+        f"Horizon: {model.horizon:g}{unit}",
+    ]
+
+
+def _warnings(model: Model) -> list[str]:
+    warnings = []
+    if unused := unused_names(model):
+        warnings.append(f"Declared but never used: {', '.join(unused)}. Is a name misspelt where it should be used?")
+    if model.controls and not (model.objective or model.terminal_cost):
+        warnings.append("There is no 'objective' and no 'terminal_cost', so the controls have nothing to minimise.")
+    return warnings
+
+
+def _solves(study: Study | None, model: Model) -> list[str]:
+    if study is None:
+        count = 2 ** len(model.controls)
+        return [f"{count:,} {'solve' if count == 1 else 'solves'} at each point of a study: one for each strategy."]
+    from bednet.study.estimate import estimate
+
+    axes = [f"Axes: {' x '.join(f'{axis.name} ({len(axis):,})' for axis in study.axes)}"] if study.axes else []
+    return [*axes, f"Strategies: {shortened(', '.join(study.strategy_names), 400)}", str(estimate(study))]
