@@ -50,6 +50,7 @@ class Study:
 
     name: str
     title: str
+    description: str
     document: Document
     base: Model
     model: Model

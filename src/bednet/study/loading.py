@@ -2,14 +2,18 @@
 
 import os
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
+from bednet import limits
 from bednet.analysis import schema as analysis_schema
 from bednet.economics import schema as economics_schema
 from bednet.economics.outcomes import with_economic_outcomes
+from bednet.economics.schema import Economics
 from bednet.errors import InputError, shortened, suggestion
-from bednet.inputs.document import Document, read_document
+from bednet.inputs.document import Document, parse_document, read_document
 from bednet.inputs.schema import validate
+from bednet.inputs.text import decode, read_bytes
 from bednet.model.definition import Model, Strategy
 from bednet.model.loading import extended, locate, model_from
 from bednet.papers import schema as paper_schema
@@ -27,14 +31,10 @@ def study_from(document: Document) -> Study:
         hint = f"Write a study file with the line: model: {Path(document.file).name}"
         raise InputError("this is a model file, where a study is needed", document.place("equations"), hint)
     file, path = validate(StudyFile, document), Path(document.file)
-    base = model_from(read_document(locate(file.model, path.parent, document.place("model"))))
-    model = _with_additions(base, file, document)
-    economics = economics_schema.resolved(file.economics, model)
-    model = with_economic_outcomes(model, economics, document)
-    if file.objective is not None:
-        model = extended(model, document, {}, {}, {}, file.objective)
-    _new_parameters_are_used(base, model, document)
-
+    model_path = locate(file.model, path.parent, document.place("model"))
+    base = _base_model(read_bytes(model_path, limits.YAML_BYTES), str(model_path))
+    model, economics = _changed_model(base, file, document)
+    _names_are_free(model)
     strategies = _strategies(file.strategies, model, document)
     _check_budget(file, model, document)
     _check_levels(file, model, strategies, document)
@@ -47,6 +47,7 @@ def study_from(document: Document) -> Study:
     return Study(
         name=path.stem,
         title=file.title or base.title,
+        description=file.description,
         document=document,
         base=base,
         model=model,
@@ -61,6 +62,30 @@ def study_from(document: Document) -> Study:
         analysis=file.analysis,
         paper=file.paper,
     )
+
+
+@lru_cache(maxsize=16)
+def _base_model(content: bytes, file: str) -> Model:
+    """The same object for the same content, since what SymPy derives is kept with the object."""
+    return model_from(parse_document(decode(content, file), file))
+
+
+def _changed_model(base: Model, file: StudyFile, document: Document) -> tuple[Model, Economics | None]:
+    model = _with_additions(base, file, document)
+    economics = economics_schema.resolved(file.economics, model)
+    model = with_economic_outcomes(model, economics, document)
+    if file.objective is not None:
+        model = extended(model, document, {}, {}, {}, file.objective)
+    _new_parameters_are_used(base, model, document)
+    changes = {key: document.data.get(key) for key in ("parameters", "horizon", "follow_up")}
+    expressions = [*model.definitions.items(), *model.outcomes.items(), model.objective]
+    return _slot(base, repr([changes, expressions])).setdefault("model", model), economics
+
+
+@lru_cache(maxsize=16)
+def _slot(base: Model, changes: str) -> dict[str, Model]:
+    """Where the first model made from `base` by these changes is kept, for the same reason."""
+    return {}
 
 
 def _with_additions(base: Model, file: StudyFile, document: Document) -> Model:
@@ -81,6 +106,14 @@ def _new_parameters_are_used(base: Model, model: Model, document: Document) -> N
         if name not in base.parameters and name not in used:
             hint = f"{suggestion(name, base.parameters)}\nThe model has no such parameter, and no expression uses it."
             raise InputError(f"unknown parameter '{name}'", document.place("parameters", name), hint.strip())
+
+
+def _names_are_free(model: Model) -> None:
+    """The datasets of samples, draws and chosen trajectories have entries of their own."""
+    taken = [(model.outcomes, name) for name in ("sample", "draw", "parameter", "parameter_values")]
+    for expressions, name in [*taken, (model.equations | {n: c.min for n, c in model.controls.items()}, "point")]:
+        if name in expressions:
+            raise InputError(f"'{name}' is a name that the results use", expressions[name].place, "Rename it.")
 
 
 def _strategies(typed: list[str] | None, model: Model, document: Document) -> list[Strategy]:

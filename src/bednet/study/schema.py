@@ -58,6 +58,7 @@ class Budget(Section):
 class StudyFile(Section):
     model: Text
     title: Text = ""
+    description: Text = ""
     parameters: dict[str, ParameterEntry] = Field(default_factory=dict)
     definitions: dict[str, Formula] = Field(default_factory=dict)
     outcomes: dict[str, Formula] = Field(default_factory=dict)

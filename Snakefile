@@ -1,0 +1,39 @@
+"""Runs the studies of config/config.yaml: `snakemake --cores N`. See docs/workflow.md."""
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/analyse.smk"
+include: "workflow/rules/report.smk"
+
+
+rule all:
+    """Datasets, tables, figures and a report for every study."""
+    default_target: True
+    input:
+        pipeline.targets(),
+
+
+rule figures:
+    """Every figure, those of the papers included."""
+    input:
+        pipeline.targets("page", "index"),
+
+
+onstart:
+    pipeline.start()
+
+
+onsuccess:
+    pipeline.finish(succeeded=True)
+
+
+onerror:
+    pipeline.finish(succeeded=False)

@@ -1,0 +1,128 @@
+"""From the blocks of a design to one labelled dataset."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bednet.study import grid
+from bednet.study.axes import reproduction_names
+from bednet.study.blocks import Block
+from bednet.study.chunking import cut
+from bednet.study.datasets import stamp
+from bednet.study.definition import Axis, Study
+from bednet.study.designs import Design
+from bednet.study.progress import Progress, spread
+from bednet.study.provenance import provenance
+
+R0_BATCH = 16_384
+
+_LONG_NAMES = {
+    "objective": "Objective",
+    "converged": "Whether the solve met its tolerances",
+    "status": "How the solve ended",
+    "residual": "Optimality residual",
+    "error": "Estimated relative discretisation error of the objective",
+    "outcome_error": "Estimated relative discretisation error of the worst outcome",
+    "solver_warning": "Warning of the solver",
+    "solver_method": "Method that finished the solve",
+    "solver_iterations": "Iterations",
+    "solver_steps": "Steps of the mesh",
+    "starts_disagree": "Whether two starts reached different optima",
+    "shadow_price": "Objective saved for one more unit of the cap",
+    "switching_times": "Times at which a control leaves or meets a bound",
+}
+_RELATIVE = ("residual", "error", "outcome_error")
+
+
+def assemble(design: Design, block: Block, n_jobs: int = 1) -> xr.Dataset:
+    """`block` has every point of the ordered axes, or of the solved axes alone where nothing is priced."""
+    study, dims = design.study, ("strategy", *(axis.name for axis in design.axes))
+    first = ["objective", *study.model.outcomes]
+    variables: dict[str, Any] = {}
+    for name in dict.fromkeys([*first, *block.totals]):
+        extra = ("switching_control", "switching_index") if name == "switching_times" else ()
+        variables[name] = ((*dims, *extra), _on_axes(block.totals[name], design), _attributes(name, study))
+    coords = coordinates(design.axes) | {"strategy": ("strategy", design.strategy_names)}
+    if block.switching_controls:
+        coords["switching_control"] = block.switching_controls
+    if design.name == "sweep":
+        variables = variables | {n: v for n, v in _grid_variables(study, n_jobs).items() if n not in variables}
+    return xr.Dataset(variables, coords, stamp() | provenance(study))
+
+
+def assemble_samples(design: Design, block: Block) -> xr.Dataset:
+    """As `assemble`, with each sample's parameters."""
+    (axis,) = design.axes
+    table = np.column_stack([axis.columns[name] for name in axis.columns])
+    dataset = assemble(design, block)
+    return dataset.assign(parameter_values=((axis.name, "parameter"), table)).assign_coords(parameter=[*axis.columns])
+
+
+def coordinates(axes: Sequence[Axis]) -> dict[str, Any]:
+    found = {}
+    for axis in axes:
+        attributes = {"long_name": axis.label} | ({"via": axis.via} if axis.via else {})
+        if axis.kind != "table":
+            attributes["scale"] = "log" if axis.log else "linear"
+        values = axis.values.astype(str) if axis.values.dtype == object else axis.values.copy()
+        found[axis.name] = (axis.name, values, attributes)
+    return found
+
+
+def _on_axes(array: np.ndarray, design: Design) -> np.ndarray:
+    lengths = [len(axis) for axis in design.ordered_axes]
+    if array.shape[1] != math.prod(lengths):
+        array = np.repeat(array, grid.size(design.priced_axes), axis=1)
+    array = array.reshape(len(array), *lengths, *array.shape[2:])
+    places = [1 + design.axes.index(axis) for axis in design.ordered_axes]
+    return np.ascontiguousarray(np.moveaxis(array, range(1, 1 + len(places)), places))
+
+
+def _attributes(name: str, study: Study) -> dict[str, str]:
+    if name in _LONG_NAMES:
+        unit = "1" if name in _RELATIVE else study.model.unit if name == "switching_times" else None
+        return {"long_name": _LONG_NAMES[name]} | ({"units": unit} if unit else {})
+    if name not in study.model.outcomes:
+        return {}
+    attributes = {"long_name": name.replace("_", " "), "rate": study.model.outcomes[name].text}
+    economics = study.economics
+    if name.removeprefix("discounted_") == "effort_cost":
+        attributes["long_name"] += " (not money)"
+    elif economics and economics.currency:
+        money = (economics.cost, *economics.cost_by_control.values())
+        if name in money or name.removeprefix("discounted_") in money:
+            attributes["units"] = f"{economics.price_year or ''} {economics.currency}".strip()
+    return attributes
+
+
+def _grid_variables(study: Study, n_jobs: int) -> dict[str, Any]:
+    """The columns of table axes, R0, and the parameter that an R0 axis solves for."""
+    model, variables = study.model, dict[str, Any]()
+    for axis in study.axes:
+        if axis.kind == "table":
+            variables |= {n: (axis.name, c.copy(), {"long_name": model.label(n)}) for n, c in axis.columns.items()}
+    if model.new_infections:
+        for name, column in _reproduction(study, n_jobs).items():
+            label = model.label(name) if name in model.parameters else "Basic reproduction number"
+            variables[name] = (study.dims, column, {"long_name": label})
+    return {name: variable for name, variable in variables.items() if name not in ("strategy", *study.dims)}
+
+
+def _reproduction(study: Study, n_jobs: int) -> dict[str, np.ndarray]:
+    from bednet.analysis.reproduction import reproduction_number
+
+    axes = grid.axes_that_set(study.axes, reproduction_names(study.model))
+
+    def evaluate(points: range) -> dict[str, np.ndarray]:
+        values = grid.grid_values(study.model, axes, np.asarray(points))
+        solved = {axis.via: values[axis.via] for axis in axes if axis.via}
+        return solved | {"reproduction_number": reproduction_number(study.model, values)}
+
+    count = grid.size(axes)
+    parts = list(spread(evaluate, cut(range(count), R0_BATCH), n_jobs, Progress(f"{study.name}, R0", count)))
+    shape = [len(axis) if axis in axes else 1 for axis in study.axes]
+    columns = {name: np.concatenate([part[name] for part in parts]).reshape(shape) for name in parts[0]}
+    return {name: np.broadcast_to(column, study.shape).copy() for name, column in columns.items()}

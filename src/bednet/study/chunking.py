@@ -1,0 +1,112 @@
+"""How a design is cut up: into chunks, each a job, and batches, each a call of the solver.
+
+The cuts depend only on the study, never on the cores, so that results repeat exactly.
+"""
+
+import math
+from dataclasses import dataclass
+
+from bednet.analysis.sampling import _has_linear_cost as has_linear_cost
+from bednet.errors import InputError
+from bednet.model.definition import Model
+from bednet.study import grid
+from bednet.study.definition import Study
+from bednet.study.designs import Design
+
+CHUNK_SECONDS = 480.0  # of one core: two minutes on a job's four threads
+CHUNK_ROWS = 250_000  # which bounds a job's memory, and what a kill can lose
+CHUNK_SCHEDULE_BYTES = 300e6
+MOST_CHUNKS = 10_000
+BATCH_ROWS = 2048
+BATCH_SECONDS = 5.0
+FEWEST_BATCH_ROWS = 32  # enough to fill the solver's vector lanes
+SPARE_SCHEDULE_BYTES = 500e6  # up to this, schedules are stored even though nothing needs them yet
+TRAJECTORY_BYTES = 200e6
+FINE_TRAJECTORY_BYTES = 50e6
+
+
+def pass_seconds(model: Model) -> float:
+    """A rough time for running one schedule through the model."""
+    return 4e-5 * max(1.0, len(model.states) / 6) ** 1.5
+
+
+def solve_seconds(design: Design) -> float:
+    """A rough time for one optimisation."""
+    if design.study.settings.method == "constant" or not any(design.strategies):
+        return pass_seconds(design.core)
+    dear = design.study.budget or has_linear_cost(design.core)
+    return pass_seconds(design.core) * (1500 if dear else 4)
+
+
+def schedule_bytes(design: Design) -> int:
+    """A rough size of one stored schedule."""
+    fixed_mesh = design.study.settings.method in ("relaxed_sweep", "semi_implicit")
+    nodes = design.study.settings.steps if fixed_mesh else 400 if solve_seconds(design) > 0.01 else 100
+    return 8 * nodes * (1 + len(design.core.controls))
+
+
+def trajectory_bytes(study: Study, times: int) -> int:
+    return 8 * study.solves * times * (2 * len(study.model.states) + len(study.model.controls))
+
+
+def trajectory_times(study: Study) -> int:
+    """The number of times in trajectories.nc, or 0 if the study keeps none."""
+    if not (trajectory_bytes(study, 101) <= TRAJECTORY_BYTES if study.trajectories is None else study.trajectories):
+        return 0
+    return next((times for times in (1001, 501, 201) if trajectory_bytes(study, times) <= FINE_TRAJECTORY_BYTES), 101)
+
+
+def cut(points: range, length: int) -> list[range]:
+    return [points[start : start + length] for start in range(0, len(points), length)]
+
+
+def _even(total: int, longest: float) -> int:
+    """The length that cuts `total` into the fewest parts of at most `longest`, all about as long."""
+    return math.ceil(total / math.ceil(total / max(1, int(longest))))
+
+
+@dataclass(frozen=True)
+class Chunks:
+    """`solved` holds ranges of points of the solved axes, and `priced` ranges of points of the ordered axes."""
+
+    design: Design
+    solved: list[range]
+    priced: list[range]
+    batch: int  # the points in one call of the solver
+    keeps_schedules: bool
+
+    @property
+    def rows(self) -> int:
+        """The solves at each point."""
+        return len(self.design.strategy_names)
+
+    def source(self, priced: int) -> int:
+        """The solved chunk that holds the schedules of a priced one."""
+        return self.priced[priced].start // grid.size(self.design.priced_axes) // len(self.solved[0])
+
+
+def chunks_of(design: Design) -> Chunks:
+    study, rows, points = design.study, len(design.strategy_names), grid.size(design.solved_axes)
+    seconds, stored = solve_seconds(design), schedule_bytes(design)
+    needed = design.priced_totals or (design.name == "sweep" and trajectory_times(study))
+    keeps = bool(needed) or design.solves * stored <= SPARE_SCHEDULE_BYTES
+    longest = min(CHUNK_ROWS, CHUNK_SECONDS / seconds, CHUNK_SCHEDULE_BYTES / stored if keeps else math.inf)
+    if study.chunk_size is None:
+        length = _even(points, max(longest / rows, points / MOST_CHUNKS + 1))
+    else:
+        length = min(points, max(1, study.chunk_size // rows))
+    if points > length * MOST_CHUNKS:
+        cause = f"this makes {math.ceil(points / length):,} jobs, more than the limit of {MOST_CHUNKS:,}"
+        raise InputError(cause, study.document.place("chunk_size"), "Raise 'chunk_size', or leave it out.")
+    solved = cut(range(points), length)
+
+    # A multiple of four batches shares evenly among a job's threads.
+    batch_rows = max(FEWEST_BATCH_ROWS, min(BATCH_ROWS, BATCH_SECONDS / seconds))
+    batches = math.ceil(length * rows / batch_rows)
+    batch = math.ceil(length / (batches if batches <= 2 else 4 * math.ceil(batches / 4)))
+
+    priced, prices = [], grid.size(design.priced_axes)
+    for chunk in solved if design.priced_totals else ():
+        span = range(chunk.start * prices, chunk.stop * prices)
+        priced += cut(span, _even(len(span), min(CHUNK_ROWS, CHUNK_SECONDS / pass_seconds(study.model)) / rows))
+    return Chunks(design, solved, priced, batch, keeps)

@@ -1,0 +1,167 @@
+"""The sets of points that a study solves: its grid, its sensitivity samples and its draws.
+
+Each is split in two. The axes that the optimal control depends on are *solved*; the others only *price* the schedules
+found, so changing them repeats no optimisation. Counting points needs neither SymPy nor SciPy.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
+from typing import Any, Literal
+
+import numpy as np
+
+from bednet.analysis import sampling
+from bednet.economics import draws
+from bednet.model.definition import Model, Strategy, strategy_name
+from bednet.study import grid
+from bednet.study.axes import reproduction_names
+from bednet.study.definition import Axis, Study
+
+
+class LazyColumns(Mapping[str, np.ndarray]):
+    """Columns whose names are known at once, and whose values are made on first use."""
+
+    def __init__(self, names: Sequence[str], make: Callable[[], Any]) -> None:
+        self.names, self.make = list(names), cache(make)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return np.asarray(self.make()[name], dtype=float)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """With `fixed_schedules`, no axis is solved: the schedules of the centre meet every point."""
+
+    name: Literal["sweep", "sensitivity", "draws"]
+    study: Study
+    axes: tuple[Axis, ...]
+    strategies: list[Strategy]
+    current_practice: dict[str, float] | None = None
+    fixed_schedules: bool = False
+
+    @property
+    def strategy_names(self) -> list[str]:
+        return self.study.strategy_names if self.current_practice else list(map(strategy_name, self.strategies))
+
+    @cached_property
+    def core(self) -> Model:
+        """The model that is optimised: it has only the outcomes that no price enters."""
+        return _core(self.study.model, self.study.base, self.study.budget.outcome if self.study.budget else None)
+
+    @cached_property
+    def solved_names(self) -> set[str]:
+        """The parameters that the optimal control depends on."""
+        names = self.core.used_by([*self.core.problem, *self.core.outcomes.values()])
+        if any(axis.via for axis in self.study.axes):
+            names |= reproduction_names(self.study.model)
+        return names & self.core.parameters.keys()
+
+    @cached_property
+    def solved_axes(self) -> tuple[Axis, ...]:
+        if self.fixed_schedules:
+            return ()
+        setting = grid.axes_that_set(self.axes, self.solved_names)
+        return tuple(axis for axis in self.axes if axis in setting or axis.kind == "budget")
+
+    @cached_property
+    def priced_axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for axis in self.axes if axis not in self.solved_axes)
+
+    @property
+    def ordered_axes(self) -> tuple[Axis, ...]:
+        """The order in which points are priced, which keeps together those that share a schedule."""
+        return (*self.solved_axes, *self.priced_axes)
+
+    @property
+    def priced_totals(self) -> list[str]:
+        """The totals that come from running the schedules again under the whole model."""
+        outcomes = self.study.model.outcomes
+        if self.fixed_schedules:
+            return ["objective", *outcomes]
+        return [name for name in outcomes if name not in self.core.outcomes]
+
+    @property
+    def solves(self) -> int:
+        return grid.size(self.solved_axes) * len(self.strategy_names)
+
+    @cached_property
+    def centre(self) -> dict[str, float]:
+        """The parameters that no axis sets, where they differ from the model's defaults."""
+        if self.name != "draws":
+            return {}
+        swept = grid.values_at(self.study, [grid.default_number(self.study)])
+        return {name: float(column[0]) for name, column in swept.items()}
+
+    def solved_values(self, points: np.ndarray) -> dict[str, Any]:
+        """What the solver is given, at points of the solved axes."""
+        values = self.centre | grid.grid_values(self.study.model, self.solved_axes, points)
+        return {name: value for name, value in values.items() if name in self.solved_names}
+
+    def priced_values(self, points: np.ndarray) -> dict[str, Any]:
+        """Every parameter that is not at its default, at points of the ordered axes."""
+        return self.centre | grid.grid_values(self.study.model, self.ordered_axes, points)
+
+    def cap(self, points: np.ndarray) -> tuple[str, Any] | None:
+        """The capped outcome and its cap, at points of the solved axes. Samples take the default point's cap."""
+        if (budget := self.study.budget) is None:
+            return None
+        for axis in self.study.axes:
+            if axis.kind == "budget" and axis in self.solved_axes:
+                return budget.outcome, axis.values[grid.indices(self.solved_axes, points)[axis.name]]
+            if axis.kind == "budget":
+                return budget.outcome, float(axis.values[self.study.nearest_to_fixed(axis)])
+        return budget.outcome, budget.cap
+
+
+def sweep_design(study: Study) -> Design:
+    return Design("sweep", study, study.axes, study.strategies, study.current_practice)
+
+
+def designs(study: Study) -> dict[str, Design]:
+    found = [sweep_design(study), _sensitivity(study), _draws(study)]
+    return {design.name: design for design in found if design}
+
+
+def _sensitivity(study: Study) -> Design | None:
+    if not (count := sampling.size(study)):
+        return None
+    columns = LazyColumns(list(sampling.plan(study).ranges), lambda: sampling.design(study))
+    axis = Axis("sample", "table", np.arange(count), "Sample", study.document.place("analysis"), columns=columns)
+    return Design("sensitivity", study, (axis,), sampling.strategies(study))
+
+
+def _draws(study: Study) -> Design | None:
+    """The random draws, and after them the two rows for each parameter of the one-way analysis."""
+    if (section := study.uncertainty) is None:
+        return None
+
+    def make() -> Any:
+        import pandas as pd
+
+        return pd.concat([draws.draws(study), draws.one_way(study)])
+
+    names = draws.uncertain(study)
+    rows = np.arange(draws.count(study) + 2 * len(names))
+    axis = Axis("draw", "table", rows, "Draw", study.document.place("uncertainty"), columns=LazyColumns(names, make))
+    return Design("draws", study, (axis,), study.strategies, study.current_practice, section.schedule == "fixed")
+
+
+@lru_cache(maxsize=16)
+def _core(model: Model, base: Model, capped: str | None) -> Model:
+    needed = model.used_by([*model.problem, *([model.outcomes[capped]] if capped else [])])
+    outcomes = {
+        name: rate
+        for name, rate in model.outcomes.items()
+        if name == capped or (name in base.outcomes and model.used_by([rate]) & model.parameters.keys() <= needed)
+    }
+    return model if len(outcomes) == len(model.outcomes) else replace(model, outcomes=outcomes)

@@ -1,0 +1,79 @@
+"""What a study will cost in time and disk, from its size alone."""
+
+from dataclasses import dataclass
+
+from bednet.study import grid
+from bednet.study.chunking import (
+    chunks_of,
+    pass_seconds,
+    schedule_bytes,
+    solve_seconds,
+    trajectory_bytes,
+    trajectory_times,
+)
+from bednet.study.definition import Study
+from bednet.study.designs import designs
+from bednet.study.progress import duration
+
+FIXED_SECONDS = 35.0  # starting the jobs, analysing the model, drawing the figures
+FIXED_BYTES = 8e6
+TABLE_SECONDS = 4e-5  # for each row
+TABLE_BYTES = 260  # for each row
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`seconds` is on one core, with compilation. `samples` counts the results outside the grid."""
+
+    solves: int
+    optimised: int
+    samples: int
+    chunks: int
+    seconds: float
+    bytes: float
+    trajectory_times: int
+
+    def __str__(self) -> str:
+        lines = []
+        if self.optimised < self.solves:
+            lines.append(f"Only {self.optimised:,} of the solves are optimised; the rest differ in prices alone.")
+        if self.samples:
+            lines.append(f"Sensitivity samples and draws add {self.samples:,} runs of the model.")
+        jobs = "1 chunk" if self.chunks == 1 else f"{self.chunks:,} chunks"
+        size = f"{self.bytes / 1e9:.1f} GB" if self.bytes >= 1e9 else f"{self.bytes / 1e6:.0f} MB"
+        lines.append(
+            f"Estimated time: about {duration(self.seconds)} on one core, in {jobs}; stiff models take longer."
+        )
+        kept = (
+            f"with trajectories at {self.trajectory_times} times" if self.trajectory_times else "without trajectories"
+        )
+        return "\n".join([*lines, f"Estimated disk: about {size}, {kept}."])
+
+
+def compile_seconds(study: Study) -> float:
+    return 10.0 * max(1.0, len(study.model.states) / 8) ** 1.3
+
+
+def row_bytes(study: Study) -> int:
+    """The size of one solve's totals and diagnostics."""
+    return 8 * (len(study.model.outcomes) + 9)
+
+
+def estimate(study: Study) -> Estimate:
+    plans = [chunks_of(design) for design in designs(study).values()]
+    seconds = FIXED_SECONDS + compile_seconds(study) * (1 + any(chunks.priced for chunks in plans))
+    size, rows = FIXED_BYTES, []
+    for chunks in plans:
+        design = chunks.design
+        rows.append(grid.size(design.axes) * chunks.rows)
+        priced = rows[-1] if chunks.priced else 0
+        seconds += design.solves * solve_seconds(design) + priced * pass_seconds(study.model)
+        size += (design.solves + priced + rows[-1]) * row_bytes(study)
+        size += design.solves * schedule_bytes(design) if chunks.keeps_schedules else 0
+    if study.economics:
+        seconds, size = seconds + study.solves * TABLE_SECONDS, size + study.solves * TABLE_BYTES
+    if times := trajectory_times(study):
+        seconds += 3 * plans[0].design.solves * pass_seconds(study.model) + trajectory_bytes(study, times) / 200e6
+        size += trajectory_bytes(study, times)
+    jobs = sum(len(chunks.solved) + len(chunks.priced) for chunks in plans)
+    return Estimate(study.solves, plans[0].design.solves, sum(rows[1:]), jobs, seconds + 2 * jobs, size, times)

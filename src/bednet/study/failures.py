@@ -1,0 +1,38 @@
+"""How many solves failed, and why."""
+
+from collections import Counter
+
+import numpy as np
+import xarray as xr
+
+from bednet.errors import shortened
+
+MOST_CAUSES = 6
+
+
+def describe(dataset: xr.Dataset, noun: str = "solves") -> list[str]:
+    """A line with the counts, then an indented line for each kind of failure or warning, with its first case."""
+    converged = dataset["converged"].values
+    failed = converged.size - int(converged.sum())
+    lines = [f"{converged.size:,} {noun}, {failed:,} failed"]
+    lines += _causes(dataset, "status", np.flatnonzero(~converged), "")
+    return lines + _causes(dataset, "solver_warning", np.flatnonzero(dataset["solver_warning"].values != ""), "warning")
+
+
+def _causes(dataset: xr.Dataset, variable: str, rows: np.ndarray, kind: str) -> list[str]:
+    texts = dataset[variable].values.ravel()[rows].tolist()
+    kinds = [kind or text.partition(":")[0] for text in texts]
+    lines = []
+    for name, count in Counter(kinds).most_common(MOST_CAUSES):
+        first = kinds.index(name)
+        detail = shortened(texts[first].removeprefix(f"{name}: "), 240)
+        lines.append(f"  {count:,} × {name}; the first, {_case(dataset, int(rows[first]))}: {detail}")
+    return lines
+
+
+def _case(dataset: xr.Dataset, row: int) -> str:
+    status = dataset["status"]
+    labels = [dataset[dim].values[i] for dim, i in zip(status.dims, np.unravel_index(row, status.shape), strict=True)]
+    shown = [shortened(label) if isinstance(label, str) else f"{label:g}" for label in labels]
+    point = ", ".join(f"{dim} = {label}" for dim, label in zip(status.dims[1:], shown[1:], strict=True))
+    return f"{shown[0]} at {point}" if point else shown[0]

@@ -1,0 +1,44 @@
+"""Runs solved schedules through the whole model: for outcomes with prices in them, and for draws."""
+
+import numpy as np
+
+from bednet.solver.batch import simulate
+from bednet.study import grid
+from bednet.study.blocks import Block, Totals, joined
+from bednet.study.chunking import BATCH_ROWS, Chunks, cut
+from bednet.study.progress import Progress, spread
+from bednet.study.solving import take
+
+_CHECKS = ("converged", "status", "error", "outcome_error", "solver_warning")
+
+
+def price_chunk(chunks: Chunks, index: int, solved: Block, n_jobs: int, progress: Progress) -> Block:
+    """All totals at the points of a priced chunk. `solved` is the chunk `chunks.source(index)`."""
+    design, points = chunks.design, np.asarray(chunks.priced[index])
+    values = design.priced_values(points)
+    sources = points // grid.size(design.priced_axes) - chunks.solved[chunks.source(index)].start
+
+    def price_batch(batch: range) -> Block:
+        rows = np.tile(batch, chunks.rows)
+        own = sources[batch.start : batch.stop]
+        data = simulate(design.study.model, take(values, rows), solved.schedules_at(own), design.study.settings)
+        again = {name: data[name].values.reshape(chunks.rows, -1) for name in (*design.priced_totals, *_CHECKS)}
+        first = {name: array[:, own] for name, array in solved.totals.items()}
+        return Block(_merged(first, again), solved.switching_controls)
+
+    batches = cut(range(len(points)), max(1, BATCH_ROWS // chunks.rows))
+    return joined(list(spread(price_batch, batches, n_jobs, progress)))
+
+
+def _merged(first: Totals, again: Totals) -> Totals:
+    """A row is sound only if both its solve and its second run are. A failed solve has no schedule to price."""
+    failed, warned = np.isnan(first["objective"]), first["solver_warning"] != ""
+    priced = {name: np.where(failed, np.nan, array) for name, array in again.items() if name not in _CHECKS}
+    checks = {
+        "converged": first["converged"] & again["converged"],
+        "status": np.where(first["converged"] & ~again["converged"], again["status"], first["status"]),
+        "error": np.maximum(first["error"], again["error"]),
+        "outcome_error": np.maximum(first["outcome_error"], again["outcome_error"]),
+        "solver_warning": np.where(warned | failed, first["solver_warning"], again["solver_warning"]),
+    }
+    return first | priced | checks

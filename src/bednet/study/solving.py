@@ -1,0 +1,66 @@
+"""Optimises the points of a chunk."""
+
+from typing import Any
+
+import numpy as np
+
+from bednet.solver.batch import Solutions, optimise, prepare
+from bednet.solver.settings import Settings
+from bednet.study.blocks import Block, joined
+from bednet.study.chunking import Chunks, cut
+from bednet.study.designs import Design
+from bednet.study.progress import Progress, spread
+
+
+def solve_chunk(chunks: Chunks, index: int, n_jobs: int, progress: Progress, keep_schedules: bool) -> Block:
+    design, points = chunks.design, np.asarray(chunks.solved[index])
+    values = design.solved_values(points)
+    prepare(design.core, design.study.settings)
+
+    def solve_batch(batch: range) -> Block:
+        rows = slice(batch.start, batch.stop)
+        return solve_points(design, points[rows], take(values, rows), keep_schedules)
+
+    return joined(list(spread(solve_batch, cut(range(len(points)), chunks.batch), n_jobs, progress)))
+
+
+def solve_points(design: Design, points: np.ndarray, values: dict[str, Any], keep_schedules: bool) -> Block:
+    """Every strategy at some points of the solved axes, whose parameters are `values`."""
+    model, settings, count = design.core, design.study.settings, len(points)
+    block = _block(optimise(model, values, design.strategies, settings, design.cap(points)), keep_schedules)
+    assert block.totals["converged"].shape[1] == count
+    if not (levels := design.current_practice):
+        return block
+    held = tuple(name for name in model.controls if name in levels)
+    constant = Settings.model_validate({"method": "constant", "level": levels, "tolerance": settings.tolerance})
+    # A cap alone can be what differs between points, and current practice has none.
+    practice = _block(optimise(model, values, [held], constant), keep_schedules)
+    practice = _selected(practice, (slice(None), np.arange(count) % practice.totals["converged"].shape[1]))
+    last = len(design.strategies)
+    return _selected(joined([block, practice], axis=0), [0, last, *range(1, last)])
+
+
+def take(values: dict[str, Any], rows: Any) -> dict[str, Any]:
+    """Some rows of the values that are arrays; numbers stay as they are."""
+    return {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
+
+
+def _block(solutions: Solutions, keep_schedules: bool) -> Block:
+    data = solutions.data
+    totals = {str(name): data.variables[name].values for name in data.data_vars}
+    totals = {name: _shared(array) if array.dtype.kind == "U" else array for name, array in totals.items()}
+    controls = data["switching_control"].values.tolist() if "switching_times" in totals else []
+    if not keep_schedules:
+        return Block(totals, controls)
+    rows = np.arange(len(solutions.schedules)).reshape(totals["converged"].shape)
+    return Block(totals, controls, solutions.schedules, rows)
+
+
+def _shared(texts: np.ndarray) -> np.ndarray:
+    distinct, codes = np.unique(texts, return_inverse=True)
+    return distinct.astype(object)[codes.reshape(texts.shape)]
+
+
+def _selected(block: Block, index: Any) -> Block:
+    totals = {name: array[index] for name, array in block.totals.items()}
+    return Block(totals, block.switching_controls, block.schedules, None if block.rows is None else block.rows[index])

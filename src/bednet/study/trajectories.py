@@ -1,0 +1,181 @@
+"""States, controls and adjoints over time: for the whole grid, streamed to disk, and for a few chosen points."""
+
+import errno
+import math
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import xarray as xr
+
+from bednet.model.definition import Model
+from bednet.solver.paths import trajectories
+from bednet.storage import replacing
+from bednet.study import grid
+from bednet.study.assembly import coordinates
+from bednet.study.blocks import Block, joined
+from bednet.study.chunking import Chunks, cut, trajectory_bytes, trajectory_times
+from bednet.study.datasets import UNLOCKED, encoded, stamp
+from bednet.study.definition import Axis, Study
+from bednet.study.progress import Progress, spread
+from bednet.study.solving import solve_points, take
+
+SHOWCASE_POINTS = 48
+SHOWCASE_TIMES = 201
+SHOWCASE_BYTES = 60e6
+BATCH_BYTES = 16e6
+
+Reader = Callable[[int], Block]  # a solved chunk, with its schedules
+
+
+def write_trajectories(chunks: Chunks, read: Reader, path: Path, n_jobs: int) -> None:
+    """Only a few batches are in memory at a time."""
+    design, study = chunks.design, chunks.design.study
+    times, labels = _times(study.model, trajectory_times(study)), _labels(study.model)
+    coords = coordinates(study.axes) | {"strategy": study.strategy_names, "time": _time_axis(study.model, times)}
+    size = trajectory_bytes(study, len(times))
+    longest = max(1, int(BATCH_BYTES / (size / study.points)))
+    progress = Progress(f"{study.name}, trajectories", grid.size(design.solved_axes))
+    with replacing(path) as scratch:
+        _reserve(scratch, size)
+        scratch.write_bytes(encoded(xr.Dataset(coords=coords, attrs=stamp())))
+        with h5netcdf.File(scratch, "a", **UNLOCKED) as file:
+            dims = ("strategy", *study.dims)
+            for name, label in labels.items():
+                file.create_variable(name, (*dims, "time"), float).attrs["long_name"] = label
+            file.create_variable("converged", dims, np.int8).attrs["dtype"] = "bool"
+            for index in range(len(chunks.solved)):
+                for slab, arrays in _slabs_of_chunk(chunks, index, read(index), times, longest, n_jobs, progress):
+                    for name, array in arrays.items():
+                        _write_slab(file.variables[name], array, slab, chunks)
+
+
+def showcase(chunks: Chunks, read: Reader) -> xr.Dataset:
+    """Trajectories on (strategy, point, time): the default point first, then a thinned grid."""
+    design, study = chunks.design, chunks.design.study
+    points = _showcase_points(study)
+    solved = grid.project(study.axes, points, design.solved_axes)
+    distinct, back = np.unique(solved, return_inverse=True)
+    values = design.solved_values(distinct)
+    if chunks.keeps_schedules:
+        homes, places = np.divmod(distinct, len(chunks.solved[0]))
+        block = joined([_excerpt(read(int(home)), places[homes == home]) for home in np.unique(homes)])
+    else:
+        block = solve_points(design, distinct, values, keep_schedules=True)
+    times, labels = _times(study.model, SHOWCASE_TIMES), _labels(study.model)
+    arrays = _paths(design.core, values, block, np.arange(len(distinct)), times)
+    variables: dict[str, Any] = {
+        name: (("strategy", "point", "time"), arrays[name][:, back], {"long_name": label})
+        for name, label in labels.items()
+    }
+    variables["converged"] = (("strategy", "point"), arrays["converged"][:, back])
+    variables |= {f"index_{name}": ("point", index) for name, index in grid.indices(study.axes, points).items()}
+    coords = {"strategy": study.strategy_names, "point": points, "time": _time_axis(study.model, times)}
+    return xr.Dataset(variables, coords)
+
+
+def _times(model: Model, count: int) -> np.ndarray:
+    return np.linspace(0, model.horizon + model.follow_up, count)
+
+
+def _time_axis(model: Model, times: np.ndarray) -> Any:
+    return "time", times, {"long_name": "Time"} | ({"units": model.unit} if model.unit else {})
+
+
+def _labels(model: Model) -> dict[str, str]:
+    adjoints = {f"adjoint_{name}": f"Adjoint of {name}" for name in model.states}
+    return {name: model.label(name) for name in (*model.states, *model.controls)} | adjoints
+
+
+def _reserve(path: Path, size: int) -> None:
+    """HDF5 can crash on a full disk, so see first that the file has room."""
+    with path.open("wb") as stream:
+        stream.truncate(size + 2**20)  # fails past a limit on the size of files
+    if shutil.disk_usage(path.parent).free < 1.05 * size + 2**20:
+        cause = f"{os.strerror(errno.ENOSPC)}: trajectories need {size / 1e6:,.0f} MB"
+        raise OSError(errno.ENOSPC, f"{cause} (to do without them, add 'trajectories: false' to the study)")
+
+
+def _paths(model: Model, values: dict[str, Any], block: Block, points: np.ndarray, times: np.ndarray) -> dict[str, Any]:
+    """Arrays on (strategy, point, time) for some points of the block; `values` has all of its points."""
+    converged, failed = block.totals["converged"][:, points], np.isnan(block.totals["objective"][:, points])
+    data = trajectories(model, take(values, np.tile(points, len(converged))), block.schedules_at(points), times)
+    arrays = {name: data[name].values.reshape(*converged.shape, -1) for name in _labels(model)}
+    if failed.any():
+        arrays = {name: np.where(failed[..., None], np.nan, array) for name, array in arrays.items()}
+    return arrays | {"converged": converged}
+
+
+def _slabs_of_chunk(
+    chunks: Chunks, index: int, block: Block, times: np.ndarray, longest: int, n_jobs: int, progress: Progress
+) -> Iterator[tuple[range, dict[str, np.ndarray]]]:
+    design, span = chunks.design, chunks.solved[index]
+    values = design.solved_values(np.asarray(span))
+    slabs = list(_rectangles(span, [len(axis) for axis in design.solved_axes], longest))
+
+    def work(slab: range) -> dict[str, np.ndarray]:
+        return _paths(design.core, values, block, np.asarray(slab) - span.start, times)
+
+    # joblib would run ahead of a slow disk, and hold everything that waits.
+    for group in cut(range(len(slabs)), 4 * n_jobs):
+        some = slabs[group.start : group.stop]
+        yield from zip(some, spread(work, some, n_jobs, progress), strict=True)
+
+
+def _rectangles(points: range, shape: list[int], longest: int) -> Iterator[range]:
+    """Cuts flat indices into runs that are each a box of the grid."""
+    start = points.start
+    while start < points.stop:
+        room, stride, length = min(longest, points.stop - start), 1, 1
+        for extent in reversed(shape):
+            length = stride * min(extent - start // stride % extent, room // stride) or length
+            if length != stride * extent:
+                break
+            stride = length
+        yield range(start, start + length)
+        start += length
+
+
+def _write_slab(variable: Any, array: np.ndarray, slab: range, chunks: Chunks) -> None:
+    """Puts a box of the solved axes in its place, at every point of the priced axes."""
+    design = chunks.design
+    ends = grid.indices(design.solved_axes, np.array([slab[0], slab[-1]]))
+    box = [slice(ends[a.name][0], ends[a.name][1] + 1) if a.name in ends else slice(0, len(a)) for a in design.axes]
+    lengths = [int(side.stop - side.start) for side in box]
+    solved = [length if axis.name in ends else 1 for axis, length in zip(design.axes, lengths, strict=True)]
+    array = array.reshape(len(array), *solved, *array.shape[2:]).astype(variable.dtype, copy=False)
+    variable[(slice(None), *box)] = np.broadcast_to(array, (len(array), *lengths, *array.shape[1 + len(box) :]))
+
+
+def _excerpt(block: Block, points: np.ndarray) -> Block:
+    totals = {name: array[:, points] for name, array in block.totals.items()}
+    rows = np.arange(totals["converged"].size).reshape(totals["converged"].shape)
+    return Block(totals, block.switching_controls, block.schedules_at(points), rows)
+
+
+def _showcase_points(study: Study) -> np.ndarray:
+    most = min(SHOWCASE_POINTS, SHOWCASE_BYTES / (trajectory_bytes(study, SHOWCASE_TIMES) / study.points))
+    counts = [1] * len(study.axes)
+    while growing := [
+        i
+        for i, axis in enumerate(study.axes)
+        if counts[i] < len(axis) and math.prod(counts) * (1 + 1 / counts[i]) <= most
+    ]:
+        counts[min(growing, key=counts.__getitem__)] += 1
+    kept = [_thinned(*each) for each in zip(study.axes, counts, study.default_point, strict=True)]
+    thinned = np.ravel_multi_index(np.ix_(*kept), study.shape).ravel().tolist() if kept else []
+    return np.array(list(dict.fromkeys([grid.default_number(study), *thinned])))
+
+
+def _thinned(axis: Axis, count: int, default: int) -> np.ndarray:
+    """Evenly spaced indices. The default's takes the place of the nearest, unless only the two ends are left."""
+    indices = np.linspace(0, len(axis) - 1, count).round().astype(int)
+    if count == 1:
+        return np.array([default])
+    if count > 2 and default not in indices:
+        indices[1 + np.abs(indices[1:-1] - default).argmin()] = default
+    return np.unique(indices)

@@ -1,0 +1,57 @@
+"""What a job asks of a scheduler. Memory and time double at each retry."""
+
+import math
+from dataclasses import dataclass
+
+from bednet.study import grid
+from bednet.study.chunking import pass_seconds, schedule_bytes, solve_seconds, trajectory_times
+from bednet.study.estimate import compile_seconds, row_bytes
+from bednet.workflow.plan import Plan
+
+MOST_THREADS = 4
+SECONDS_FOR_A_THREAD = 8.0  # with less work than this, a core does more good on another job
+BASE_MB = 1000
+LEAST_MINUTES = 10
+TIME_MARGIN = 10  # the estimates know nothing of stiffness, or of slow nodes
+
+
+@dataclass(frozen=True)
+class Needs:
+    """`seconds` is work that threads can share; `bytes` is the data held, beyond the libraries."""
+
+    seconds: float = 0.0
+    bytes: float = 0.0
+    serial_seconds: float = 0.0
+
+    @property
+    def threads(self) -> int:
+        return max(1, min(MOST_THREADS, int(self.seconds / SECONDS_FOR_A_THREAD)))
+
+    def mem_mb(self, attempt: int) -> int:
+        return 100 * math.ceil((BASE_MB + self.bytes / 1e6) / 100) * 2 ** (attempt - 1)
+
+    def runtime(self, attempt: int, threads: int) -> int:
+        """In minutes."""
+        minutes = TIME_MARGIN * (self.seconds / threads + self.serial_seconds) / 60
+        return (LEAST_MINUTES + math.ceil(minutes)) * 2 ** (attempt - 1)
+
+
+def needs(plan: Plan, rule: str, design: str = "sweep", index: int = 0) -> Needs:
+    study, chunks = plan.study, plan.chunks[design]
+    compiling, row = compile_seconds(study), 4 * row_bytes(study)
+    schedules = 2.5 * schedule_bytes(chunks.design) * chunks.rows * len(chunks.solved[0]) * chunks.keeps_schedules
+    if rule == "prepare":
+        return Needs(bytes=20e6 * len(study.model.states), serial_seconds=compiling)
+    if rule == "solve":
+        solves = len(chunks.solved[index]) * chunks.rows
+        return Needs(solves * solve_seconds(chunks.design), solves * row + schedules, compiling)
+    if rule == "price":
+        rows = len(chunks.priced[index]) * chunks.rows
+        return Needs(rows * pass_seconds(study.model), rows * row + schedules, compiling)
+    if rule == "trajectories":
+        rows = chunks.design.solves if trajectory_times(study) else 0
+        return Needs(3 * rows * pass_seconds(study.model), 300e6 + schedules, compiling)
+    if rule == "paper":
+        return Needs(serial_seconds=compiling + 60)
+    rows = sum(grid.size(each.design.axes) * each.rows for each in plan.chunks.values())
+    return Needs(bytes=2 * rows * row, serial_seconds=60 + 1e-4 * rows)

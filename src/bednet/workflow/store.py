@@ -1,0 +1,90 @@
+"""A study's chunks on disk. One that is damaged is made again by whoever needs it."""
+
+import contextlib
+import logging
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from bednet.study.blocks import Block, joined, read_block, write_block
+from bednet.study.chunking import Chunks
+from bednet.study.progress import Progress
+from bednet.workflow.plan import Plan
+
+EARLIER_VERSIONS_KEPT = 1  # so that undoing an edit solves nothing
+
+log = logging.getLogger("bednet")
+
+
+def solved(plan: Plan, design: str, index: int, n_jobs: int, with_schedules: bool = False) -> Block:
+    chunks = plan.chunks[design]
+
+    def make() -> Block:
+        from bednet.study.solving import solve_chunk
+
+        progress = _progress(chunks, "solves", index, chunks.solved)
+        return solve_chunk(chunks, index, n_jobs, progress, chunks.keeps_schedules)
+
+    inputs = _inputs(chunks, chunks.solved[index], chunks.design.solved_values)
+    return _stored(plan.solved_file(design, index), inputs, make, with_schedules)
+
+
+def priced(plan: Plan, design: str, index: int, n_jobs: int) -> Block:
+    chunks = plan.chunks[design]
+
+    def make() -> Block:
+        from bednet.study.pricing import price_chunk
+
+        source = solved(plan, design, chunks.source(index), n_jobs, with_schedules=True)
+        return price_chunk(chunks, index, source, n_jobs, _progress(chunks, "prices", index, chunks.priced))
+
+    inputs = _inputs(chunks, chunks.priced[index], chunks.design.priced_values)
+    return _stored(plan.priced_file(design, index), inputs, make, with_schedules=False)
+
+
+def whole(plan: Plan, design: str, n_jobs: int) -> Block:
+    """The totals of every point of a design."""
+    chunks = plan.chunks[design]
+    read, ranges = (priced, chunks.priced) if chunks.priced else (solved, chunks.solved)
+    return joined([read(plan, design, index, n_jobs) for index in range(len(ranges))])
+
+
+def prune(plan: Plan) -> None:
+    """Deletes the chunks of all but the latest earlier versions of the study."""
+    for kind, keys in (("solved", plan.solve_keys), ("priced", plan.price_keys)):
+        for design in ("sweep", "sensitivity", "draws"):
+            earlier = [
+                path for path in plan.work.glob(f"{kind}/{design}-*") if path.name != f"{design}-{keys.get(design)}"
+            ]
+            for folder in sorted(earlier, key=os.path.getmtime, reverse=True)[EARLIER_VERSIONS_KEPT:]:
+                shutil.rmtree(folder, ignore_errors=True)
+            with contextlib.suppress(FileNotFoundError):
+                os.utime(plan.work / kind / f"{design}-{keys.get(design)}")
+
+
+def _inputs(chunks: Chunks, points: range, values: Callable[[np.ndarray], dict[str, np.ndarray]]) -> np.ndarray:
+    """Which points a chunk holds. A key only describes how samples are made, so their values are stored too."""
+    sampled = {} if chunks.design.name == "sweep" else values(np.asarray(points))
+    return np.concatenate([[points.start, points.stop], *(np.ravel(sampled[name]) for name in sorted(sampled))])
+
+
+def _stored(path: Path, inputs: np.ndarray, make: Callable[[], Block], with_schedules: bool) -> Block:
+    if block := read_block(path, inputs, with_schedules):
+        return block
+    before = path.stat() if path.exists() else None
+    if before:
+        log.warning(f"{path}: this chunk is damaged, and is computed again")
+    write_block(block := make(), inputs, path)
+    if before:  # or else Snakemake would take the mended chunk for a new result
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    return block
+
+
+def _progress(chunks: Chunks, work: str, index: int, ranges: list[range]) -> Progress:
+    design, count = chunks.design, len(ranges[index]) * chunks.rows
+    label = f"{design.study.name}: {design.name}, chunk {index + 1} of {len(ranges)} ({count:,} {work})"
+    log.info(label)
+    return Progress(label, len(ranges[index]))
