@@ -1,0 +1,54 @@
+"""How R0 responds to the parameters: to each in turn, and over a map of two."""
+
+import numpy as np
+import pandas as pd
+
+from bednet.analysis.reproduction import reproduction_number
+from bednet.analysis.schema import Analysis, parameter_range
+from bednet.model.definition import Model
+
+STEP = 1e-5  # in the logarithm of a parameter
+MAP_POINTS = 41
+
+
+def elasticities(model: Model) -> pd.DataFrame:
+    """The relative change in R0 for a relative change in each parameter, largest first. NaN without an R0."""
+    count = len(model.parameters)
+    factors = np.exp(STEP * np.hstack([np.eye(count), -np.eye(count)]))
+    values = {name: value * row for (name, value), row in zip(model.defaults.items(), factors, strict=True)}
+    with np.errstate(all="ignore"):
+        changes = np.log(reproduction_number(model, values) / reproduction_number(model, {}))
+    up, down = changes[:count] / STEP, -changes[count : 2 * count] / STEP
+    # A share that is 1 can only fall.
+    slopes = np.where(np.isfinite(up), np.where(np.isfinite(down), (up + down) / 2, up), down).round(9) + 0.0
+    table = pd.DataFrame({"parameter": list(model.parameters), "elasticity": slopes})
+    return table.iloc[np.argsort(-np.abs(slopes).round(7), kind="stable")].reset_index(drop=True)
+
+
+def map_parameters(model: Model, section: Analysis, ranked: pd.DataFrame) -> tuple[str, ...]:
+    """By default, what raises R0 most against what lowers it most; parameters with a range come first."""
+    if section.contour:
+        return section.contour
+    slopes = dict(zip(ranked["parameter"], ranked["elasticity"], strict=True))
+    names = [n for n, slope in slopes.items() if abs(slope) > 1e-6 and len(set(parameter_range(model, n, 0.5))) > 1]
+    ranged = [name for name in names if model.parameters[name].range]
+    names = ranged if len(ranged) > 1 else ranged + [name for name in names if name not in ranged]
+    opposed = [name for name in names[1:] if slopes[name] * slopes[names[0]] < 0]
+    return tuple(names[:1] + (opposed or names[1:])[:1])
+
+
+def r0_map(model: Model, names: tuple[str, ...], spread: float) -> pd.DataFrame:
+    """R0 on a grid over two parameters. The second changes fastest."""
+    axes = []
+    for name in names:
+        low, high = parameter_range(model, name, spread)
+        axes.append((np.geomspace if is_wide(low, high) else np.linspace)(low, high, MAP_POINTS))
+    values = {name: axis.ravel() for name, axis in zip(names, np.meshgrid(*axes, indexing="ij"), strict=True)}
+    table = pd.DataFrame(values)
+    table.insert(2, "reproduction_number", reproduction_number(model, values), allow_duplicates=True)
+    return table
+
+
+def is_wide(low: float, high: float) -> bool:
+    """Whether a range is better seen on a logarithmic axis."""
+    return low > 0 and high >= 30 * low

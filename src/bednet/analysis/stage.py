@@ -1,0 +1,148 @@
+"""The tables of a study's analysis. All but the effective number are at the study's fixed parameters."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bednet.analysis import elasticities, sampling, sensitivity, summary, thresholds
+from bednet.analysis.bifurcation import bifurcation
+from bednet.analysis.equilibria import equilibria
+from bednet.analysis.flow_table import flow_table
+from bednet.analysis.points import is_forced
+from bednet.analysis.summary import Finding
+from bednet.model.definition import strategy_name
+from bednet.storage import Artifact
+from bednet.study.datasets import read_dataset
+from bednet.study.definition import Study
+from bednet.study.grid import default_values
+from bednet.tabular import write_table
+
+Table = tuple[pd.DataFrame, str, str, str]  # with its name, title and caption
+AVERAGED = " The rates depend on t: this is for the model with its rates averaged over time."
+
+
+def run(study: Study, folder: Path, n_jobs: int = 1) -> list[Artifact]:
+    model, section = study.model, sampling.section_of(study)
+    findings = summary.reproduction_findings(model, section.strains)
+    tables: list[Table] = []
+    if model.new_infections:
+        tables += _thresholds(study, findings) + _equilibria(study, findings)
+        if is_forced(model):
+            tables = [(frame, name, title, caption + AVERAGED) for frame, name, title, caption in tables]
+        tables += _effective(study, folder)
+    tables += _sensitivity(study, folder, findings)
+    findings += summary.positivity_findings(model)
+    caption = "What each state loses to another or to the outside, read from the equations."
+    tables.append((flow_table(model), "flows", "Flows between compartments", caption))
+    overview = pd.DataFrame(findings, columns=["quantity", "value", "statement"])
+    tables.insert(0, (overview, "model_analysis", "The model before control", "At the study's fixed parameters."))
+    return [write_table(frame, folder, name, "model", title, caption) for frame, name, title, caption in tables]
+
+
+def _thresholds(study: Study, findings: list[Finding]) -> list[Table]:
+    model, section = study.model, sampling.section_of(study)
+    ranked = elasticities.elasticities(model)
+    caption = "The percentage by which R0 changes when a parameter rises by 1%, at the study's fixed parameters."
+    if ranked["elasticity"].isna().all():
+        why = "R0 is 0 or not available" if model.parameters else "the model has no parameters"
+        findings.append(("Elasticities of R0", np.nan, f"not available: {why}"))
+        caption += f" Not available: {why}."
+    tables = [(ranked, "r0_elasticities", "Elasticities of R0", caption)]
+    if len(names := elasticities.map_parameters(model, section, ranked)) == 2:
+        assumed = [name for name in names if not model.parameters[name].range]
+        caption = "Empty where there is no valid disease-free state." + assumed_ranges(assumed, section.spread)
+        tables.append((elasticities.r0_map(model, names, section.spread), "r0_map", "R0 over two parameters", caption))
+    else:
+        findings.append(("Map of R0", np.nan, "not available: it needs two parameters that change R0"))
+    if any(study.strategies):
+        caption = (
+            "The reproduction number with a strategy's controls held at full effort; and the least constant effort, as "
+            "a share of the way from baseline to full, that brings it to 1, with each control's level at that effort."
+        )
+        frame = thresholds.under_strategies(model, study.strategies)
+        tables.append((frame, "strategy_reproduction", "Reproduction number of each strategy", caption))
+    return tables
+
+
+def assumed_ranges(names: list[str], spread: float) -> str:
+    if not names:
+        return ""
+    listed = " and ".join(names) if len(names) < 3 else f"{len(names)} of the parameters"
+    return f" The model gives no range for {listed}: ±{spread:.0%} is assumed, and a value up to 1 stays up to 1."
+
+
+def _equilibria(study: Study, findings: list[Finding]) -> list[Table]:
+    diagram = bifurcation(study.model, sampling.section_of(study).bifurcation)
+    found = equilibria(study.model, diagram)
+    counts = found[found["kind"] == "endemic"]["stability"].value_counts().sort_index()
+    endemic = ", ".join(f"{count} {kind}" for kind, count in counts.items()) + " found" if len(counts) else "none found"
+    findings += [("Endemic equilibria", np.nan, endemic), ("Bifurcation", np.nan, str(diagram))]
+    if np.isfinite(diagram.threshold):
+        findings.append(("R0 at the fold", diagram.threshold, "no endemic equilibrium was found below it"))
+    tables = []
+    if len(found):
+        caption = (
+            "With controls at baseline. The growth rate is the largest real part of an eigenvalue, with conserved totals "
+            "held fixed; the period is that of its oscillation, if any."
+        )
+        tables.append((found, "equilibria", "Equilibria and their stability", caption))
+    if diagram.kind:
+        tables.append(
+            (diagram.branches, "bifurcation", "Endemic equilibria against R0", f"The bifurcation is {diagram}.")
+        )
+    return tables
+
+
+def _effective(study: Study, folder: Path) -> list[Table]:
+    model = study.model
+    if not (folder / "showcase.nc").exists():
+        return []
+    paths = read_dataset(folder / "showcase.nc", [*model.states, *model.controls, "converged"]).isel(point=0)
+    paths = paths.isel(strategy=np.flatnonzero(paths["converged"].values)).transpose("strategy", "time")
+    if not paths.sizes["strategy"]:
+        return []
+    arrays = {name: paths[name].values for name in (*model.states, *model.controls)}
+    numbers = thresholds.effective_number(model, default_values(study), arrays, paths["time"].values)
+    frame = pd.DataFrame(
+        {
+            "strategy": np.repeat(paths["strategy"].values, paths.sizes["time"]),
+            "time": np.tile(paths["time"].values, paths.sizes["strategy"]),
+            "effective_number": numbers.ravel(),
+        }
+    )
+    caption = (
+        "The reproduction number if the states and controls of that moment were to last, along each converged optimal "
+        "trajectory at the default point."
+    )
+    return [(frame, "effective_reproduction", "Effective reproduction number", caption)]
+
+
+def _sensitivity(study: Study, folder: Path, findings: list[Finding]) -> list[Table]:
+    model, section, plan = study.model, sampling.section_of(study), sampling.plan(study)
+    if not plan.ranges:
+        findings.append(("Global sensitivity", np.nan, "not available: no parameter has a range or a value but 0"))
+        return []
+    results = [sensitivity.of_reproduction_number(model, section)] if model.new_infections else []
+    if len(plan) and (folder / "sensitivity.nc").exists():
+        solved = read_dataset(folder / "sensitivity.nc", ["objective", *model.outcomes, "converged"])
+        names = [strategy_name(strategy) for strategy in sampling.strategies(study)]
+        results += sensitivity.of_outcomes(model, plan, solved.sel(strategy=names))
+    if not results:
+        return []
+    varied = sensitivity.range_table(model, section)
+    assumed = assumed_ranges(list(varied["parameter"][varied["range"] == "assumed"]), section.spread)
+    drawn = f"Parameters are drawn independently and uniformly over their ranges, with seed {section.seed}.{assumed}"
+    caption = "Partial rank correlations over a Latin hypercube, and Sobol indices, with 95% intervals. " + drawn
+    indices = [result.indices for result in results if len(result.indices)]
+    counts = "For each quantity: the draws, those that have no valid disease-free state, and those not solved."
+    return [
+        *([(pd.concat(indices), "sensitivity", "Global sensitivity", caption)] if indices else []),
+        (
+            pd.DataFrame([result.draws for result in results]),
+            "sensitivity_draws",
+            "Draws of the global sensitivity",
+            counts,
+        ),
+        (varied, "sensitivity_ranges", "Ranges of the global sensitivity", drawn),
+    ]

@@ -1,0 +1,80 @@
+"""What the analysis finds, in words: for `bednet check`, and for the first table of the analysis."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bednet.analysis.closed_form import closed_form
+from bednet.analysis.points import is_forced, points
+from bednet.analysis.positivity import TRIALS, violations
+from bednet.analysis.reproduction import Fault, assess, check
+from bednet.analysis.strains import strain_numbers, strains
+from bednet.errors import shortened
+from bednet.model.definition import Model
+
+Finding = tuple[str, float, str]  # the quantity, its value or NaN, and a statement
+MOST_STRAIN_FORMULAS = 4
+
+
+def lines(model: Model, named: Mapping[str, Sequence[str]] | None = None) -> list[str]:
+    """Plain sentences on R0 and positivity."""
+    return [sentence(finding) for finding in (*reproduction_findings(model, named), *positivity_findings(model))]
+
+
+def sentence(finding: Finding) -> str:
+    quantity, value, statement = finding
+    if np.isnan(value):
+        return f"{quantity}: {statement}"
+    return f"{quantity} = {value:.6g}" + (f" ({statement})" if statement else "")
+
+
+def reproduction_findings(model: Model, named: Mapping[str, Sequence[str]] | None = None) -> list[Finding]:
+    if not model.new_infections:
+        return [("R0", np.nan, "not available: the model has no 'reproduction' section")]
+    check(model)
+    found = assess(model, {}, keep_states=True)
+    if fault := Fault(found.fault[0]):
+        return [("R0", np.nan, f"not available: {fault.reason}")]
+    findings = _forced(model, found.number[0]) if is_forced(model) else _steady(model, found.number[0])
+    assert found.states is not None
+    present = [f"{name} = {value:.6g}" for name, value in zip(model.states, found.states[0], strict=True) if value]
+    state = shortened(", ".join(present), 600) + "; every other state is 0" if present else "every state is 0"
+    findings.append(
+        ("Disease-free state", np.nan, state + (". It is as stated, but not steady" if found.held[0] else ""))
+    )
+    chosen = strains(model) if named is None else named
+    for name, number in strain_numbers(model, chosen).items():
+        findings.append((f"R0 of the strain {shortened(name)}", number, "counting only new infections of this strain"))
+        if len(chosen) <= MOST_STRAIN_FORMULAS and not is_forced(model):
+            findings.append(
+                (f"Formula for the strain {shortened(name)}", np.nan, str(closed_form(model, 2, chosen[name])))
+            )
+    return findings
+
+
+def positivity_findings(model: Model) -> list[Finding]:
+    found = [("Positivity", np.nan, str(violation)) for violation in violations(model)]
+    return found or [("Positivity", np.nan, f"no flow drains an empty compartment, in {TRIALS:,} trials of each")]
+
+
+def _steady(model: Model, number: float) -> list[Finding]:
+    meaning = "the spectral radius of the next-generation matrix" + ", with controls at baseline" * bool(model.controls)
+    return [("R0", number, meaning), ("Formula for R0", np.nan, str(closed_form(model)))]
+
+
+def _forced(model: Model, number: float) -> list[Finding]:
+    from bednet.analysis.periodic import periodic_number
+
+    at = points(model, {})
+    span = f"{'their period' if at.periodic else 'the horizon'} of {float(at.span):g}" + f" {model.unit}s" * bool(
+        model.unit
+    )
+    meaning = f"the rates depend on t, so this is R0 of the model with its rates averaged over {span}; "
+    meaning += "it is not an exact threshold of the model itself"
+    exact = periodic_number(model)
+    statement = "infection can invade the periodic model just if this is above 1"
+    if np.isnan(exact):
+        statement = "not available: " + (
+            "the disease-free cycle was not found" if at.periodic else "the forcing has no period"
+        )
+    return [("R0", number, meaning), ("Periodic R0", exact, statement)]

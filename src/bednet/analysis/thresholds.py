@@ -1,0 +1,102 @@
+"""Reproduction numbers under control: at constant effort, and along a trajectory."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bednet.analysis import next_generation
+from bednet.analysis.points import Points, points
+from bednet.analysis.reproduction import Assessment, Fault, assess, radius_of
+from bednet.model.definition import Model, Strategy, strategy_name
+
+EFFORTS = np.linspace(0, 1, 65)
+UNBOUNDED_DECADES = 12
+
+
+def effective_number(model: Model, values: Mapping[str, Any], path: Mapping[str, Any], times: Any) -> np.ndarray:
+    """The reproduction number if the states, controls and time of each moment of `path` were to last.
+
+    `path` has an array for each state and control; they broadcast with `times` and `values`. The number is R0 at the
+    disease-free state, and 1 at an endemic equilibrium.
+    """
+    arrays = {name: path[name] for name in (*model.states, *model.controls) if name in path} | dict(values)
+    time, *columns = np.broadcast_arrays(*(np.asarray(array, float) for array in (times, *arrays.values())))
+    flat = {name: column.ravel() for name, column in zip(arrays, columns, strict=True)}
+    given = points(model, {name: flat[name] for name in values}, {n: flat[n] for n in model.controls if n in flat})
+    at = Points(given.values, time.size)
+    # A saturating rate for each infected individual is 0/0 where there are none.
+    states = {name: np.maximum(flat[name], 1e-150 if name in model.new_infections else 0) for name in model.states}
+    matrices = next_generation.at_any_state(model)
+    return radius_of(*matrices(states, at, time.ravel()), matrices.states, at.size)[0].reshape(time.shape)
+
+
+def under_strategies(model: Model, strategies: Sequence[Strategy]) -> pd.DataFrame:
+    """Each strategy's number at full effort, and the least constant effort that brings it to 1.
+
+    Effort moves each control of a strategy from its baseline towards its full level, all by the same share of the way.
+    """
+    ways = {name: _way(model, name) for name in model.controls}
+    uses = {name: np.array([name in strategy for strategy in strategies]) for name in model.controls}
+
+    def levels(rows: np.ndarray, effort: np.ndarray) -> dict[str, np.ndarray]:
+        moved = {}
+        for name, (baseline, start, end) in ways.items():
+            unbounded = np.sign(end) * 1e-6 * (10 ** (UNBOUNDED_DECADES * effort) - 1)
+            moved[name] = np.where(
+                uses[name][rows], start + (unbounded if np.isinf(end) else effort * (end - start)), baseline
+            )
+        return moved
+
+    def number(rows: np.ndarray, effort: np.ndarray) -> Assessment:
+        return assess(model, {}, levels(rows, effort))
+
+    rows = np.arange(len(strategies))
+    scan = number(np.repeat(rows, len(EFFORTS)), np.tile(EFFORTS, len(rows))).number.reshape(len(rows), -1)
+    first = (scan <= 1).argmax(axis=1)
+    low, high = EFFORTS[np.maximum(first - 1, 0)], EFFORTS[first]
+    for _ in range(36 if first.any() else 0):
+        enough = number(rows, middle := (low + high) / 2).number <= 1
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    reached, full = (scan <= 1).any(axis=1), number(rows, np.ones(len(rows)))
+    bounded = np.array([all(np.isfinite(ways[name][2]) for name in strategy) for strategy in strategies])
+    table = {
+        "strategy": [strategy_name(strategy) for strategy in strategies],
+        "at_full_effort": np.where(bounded, full.number, np.nan),
+        "threshold_effort": np.where(reached & bounded, high, np.nan),
+    }
+    for name, level in levels(rows, high).items():
+        table[f"level_of_{name}"] = np.where(reached & uses[name], level, np.nan)
+    held = full.held & ~assess(model, {}).held
+    notes = [_note(bool(strategies[row]), scan[row], Fault(full.fault[row]), bounded[row], held[row]) for row in rows]
+    return pd.DataFrame(table | {"note": notes})
+
+
+def _way(model: Model, name: str) -> tuple[float, float, float]:
+    """The control's baseline, and its levels at no effort and at full effort."""
+    control = model.controls[name]
+    low, high, baseline = map(float, model.evaluate([control.min, control.max, control.baseline], {}))
+    ends = [high, low] if high - baseline >= baseline - low else [low, high]
+    if low < baseline < high and np.isfinite([low, high]).all():
+        # Current practice may be nearer the bound that does good, as a coverage of 0.7 is.
+        numbers = assess(model, {}, {name: np.array(ends)}).number
+        ends = ends[::-1] if numbers[1] < numbers[0] else ends
+    return baseline, min(max(baseline, low), high), ends[0]
+
+
+def _note(controlled: bool, scan: np.ndarray, fault: Fault, bounded: bool, held: bool) -> str:
+    notes = []
+    if scan[0] <= 1:
+        notes.append("not above 1 even without effort")
+    elif controlled and not (scan <= 1).any() and np.isfinite(scan).all():
+        notes.append("no constant effort brings it to 1")
+    if not bounded:
+        notes.append("full effort is not available: a control has no bound")
+    elif fault == Fault.DIES_OUT:
+        notes.append("at full effort a population dies out")
+    elif fault:
+        notes.append(f"not available at full effort: {fault.reason}")
+    if held:
+        notes.append("populations are held at their 'disease_free' values, which are not steady under this control")
+    return "; ".join(notes)
