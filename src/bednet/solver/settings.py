@@ -4,7 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from bednet.errors import InputError, Place, shortened, suggestion
 from bednet.inputs.schema import Number, Section
+from bednet.model.definition import Model, Strategy
 
 
 class Settings(Section):
@@ -15,8 +17,36 @@ class Settings(Section):
     steps: int = Field(1000, ge=2, le=200_000)  # `relaxed_sweep` and `semi_implicit`: their fixed mesh
     relaxation: Number = Field(0.5, gt=0, le=1)  # the same two: the weight of the new control
 
+    @property
+    def classic(self) -> bool:
+        """Whether the method is one of the papers' own schemes."""
+        return self.method in ("relaxed_sweep", "semi_implicit")
+
+    @property
+    def safeguarded(self) -> bool:
+        """Whether the method is one of bednet's optimisers."""
+        return self.method in ("auto", "newton")
+
     @model_validator(mode="after")
     def _level_goes_with_constant(self) -> Self:
         if (self.method == "constant") != (self.level is not None):
             raise ValueError("'method: constant' and 'level' go together")
         return self
+
+
+def constant_levels(
+    settings: Settings, model: Model, strategy: Strategy, place: Place | None = None
+) -> dict[str, float]:
+    """The level of each control of `strategy` under `method: constant`."""
+    level = settings.level
+    levels = level if isinstance(level, dict) else dict.fromkeys(strategy if level is not None else (), level or 0.0)
+    for name in levels.keys() - model.controls.keys():
+        raise InputError(f"unknown control '{shortened(name)}' in 'level'", place, suggestion(name, model.controls))
+    for name in strategy:
+        if name not in levels:
+            raise InputError(f"'level' has no value for the control {name}", place)
+        control = model.controls[name]
+        low, high, baseline = model.evaluate([control.min, control.max, control.baseline], {})
+        if not low <= levels[name] <= high and levels[name] != baseline:
+            raise InputError(f"the level {levels[name]:g} is outside the bounds of {name}, {low:g} to {high:g}", place)
+    return {name: levels[name] for name in strategy}

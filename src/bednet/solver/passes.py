@@ -1,0 +1,108 @@
+"""The forward pass for the objective, the backward pass for its exact gradient, and the optimality residual."""
+
+import math
+
+from bednet.solver.engine import LAST, Engine
+from bednet.solver.implicit import adjoint_step, control_at, implicit_step
+from bednet.solver.lanes import Block, Lane, call, finite, helper, inlined, maximum, minimum, spread, sqrt, where
+
+SMALLEST_CONTROL = 1e-4  # of the control's range, or of 1: below this, changes are measured against it
+
+
+@inlined
+def advance(e: Engine, t: Lane, h: Lane, stages: Block, u0: Block, u1: Block, result: Block) -> None:
+    if e.method == 0:
+        call(e.step, (t, h, stages, u0, u1, e.constants, result))
+    else:
+        implicit_step(e, t, h, stages, u0, u1, result)
+
+
+@inlined
+def begin(e: Engine, x: Block) -> None:
+    for i in range(e.n):
+        x[i] = e.initial[i]
+    x[e.n] = 0.0
+
+
+@inlined
+def finish(e: Engine, t: Lane, x: Block) -> Lane:
+    """The objective for the final state `x`, or NaN if any state is not finite. Sets the final costate."""
+    call(e.terminal, (t, x, e.constants, e.values))
+    objective = x[e.n] + e.values[0]
+    for i in range(e.n):
+        e.costate[i] = e.values[1 + i]
+        objective = where(finite(x[i]), objective, math.nan)
+    e.costate[e.n] = 1.0
+    return objective
+
+
+@helper
+def forward(e: Engine, u: Block, steps: int) -> Lane:
+    begin(e, e.path[0, 0])
+    for k in range(steps):
+        advance(e, e.t[k], e.t[k + 1] - e.t[k], e.path[k], u[k], u[k + 1], e.path[k + 1, 0])
+    return finish(e, e.t[steps], e.path[steps, 0])
+
+
+@inlined
+def retreat(e: Engine, u: Block, k: int, slope: Block, curvature: Block) -> None:
+    t, h = e.t[k], e.t[k + 1] - e.t[k]
+    if e.method == 0:
+        call(e.adjoint, (t, h, e.path[k], u[k], u[k + 1], e.constants, e.costate, slope[k], slope[k + 1], curvature[k]))
+    else:
+        control_at(e, u[k], u[k + 1], 1)
+        call(e.curvature, (t + 0.5 * h, e.path[k, 1], e.point, e.constants, e.costate, curvature[k]))
+        for j in range(e.m):
+            curvature[k, j] *= h
+        adjoint_step(e, t, h, e.path[k], u[k], u[k + 1], slope[k], slope[k + 1])
+
+
+@helper
+def backward(e: Engine, u: Block, steps: int, slope: Block, curvature: Block) -> None:
+    """After `forward`: the objective's `slope` by each node's controls, and each step's integral of H_uu."""
+    for j in range(e.m):
+        slope[steps, j] = 0.0
+        curvature[steps, j] = 0.0
+    for k in range(steps - 1, -1, -1):
+        retreat(e, u, k, slope, curvature)
+
+
+@inlined
+def movable(e: Engine, k: int, j: int) -> Lane:
+    return (e.low[j] < e.high[j]) & (e.slots[LAST] >= k)
+
+
+@inlined
+def clipped(e: Engine, value: Lane, j: int) -> Lane:
+    return minimum(maximum(value, e.low[j]), e.high[j])
+
+
+@helper
+def optimality(e: Engine, steps: int, slope: Block, curvature: Block, inverse: Block) -> tuple[Lane, Lane]:
+    """How far Pontryagin's update would move the controls `e.u`, and what it would gain to first order.
+
+    The residual is the root mean square of the move over that of the control, for the worst control; it is infinite
+    where the update is undefined. `inverse` receives the reciprocal of each node's share of the curvature.
+    """
+    residual, gain = spread(0.0), spread(0.0)
+    for j in range(e.m):
+        moves, squares, total, before, sound = spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(True)
+        for k in range(steps + 1):
+            free, u, after = movable(e, k, j), e.u[k, j], curvature[k, j]
+            weight = where(free, 0.5 * (before + after), 1.0)
+            scale = inverse[k, j] = where(free, 1.0 / weight, 0.0)
+            g = where(free, slope[k, j], 0.0)
+            sound &= (weight > 0.0) & (abs(g) >= 0.0)
+            move = where(free, clipped(e, u - g * scale, j) - u, 0.0)
+            span = where(free, e.t[min(k + 1, steps)] - e.t[max(k - 1, 0)], 0.0)
+            moves += span * move * move
+            squares += span * u * u
+            total += span
+            gain -= where(abs(move) > 0.0, g * move, 0.0)
+            before = after
+        width = e.high[j] - e.low[j]
+        least = SMALLEST_CONTROL * minimum(width, 1.0)
+        size = minimum(maximum(squares, total * least * least), total * width * width)
+        relative = where(total > 0.0, sqrt(moves / size), 0.0)
+        residual = maximum(residual, where(sound & finite(relative), relative, math.inf))
+    return residual, gain

@@ -1,0 +1,111 @@
+"""A model with numbers: one row for each scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from bednet.inputs.expression import Expression
+from bednet.inputs.tree import Node
+from bednet.model.definition import Model, State, Strategy
+from bednet.solver.kernels import Kernels, kernels_of
+from bednet.solver.program import parameter_names
+
+SPENT = "(spent)"  # the extra state of a capped problem; no user's name has brackets
+
+
+@lru_cache(maxsize=16)
+def with_spending(model: Model, outcome: str) -> Model:
+    """The model with a last state that adds up `outcome`, so that a cap is a condition on the final state."""
+    return replace(
+        model,
+        states=model.states | {SPENT: State(Expression("0", Node("number", value=0.0)))},
+        equations=model.equations | {SPENT: model.outcomes[outcome]},
+    )
+
+
+def columns(rows: Sequence[Any], count: int) -> np.ndarray:
+    """Numbers and arrays as the columns of one array."""
+    table = np.empty((count, len(rows)))
+    for i, row in enumerate(rows):
+        table[:, i] = row
+    return table
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`data` holds each scenario's numbers side by side, at `sections`. A control with low == high is held there.
+
+    The section `cap` is the cap on the last state, and a typical size of that state.
+    """
+
+    model: Model
+    kernels: Kernels
+    data: np.ndarray
+    sections: dict[str, slice]
+
+    @staticmethod
+    def of(model: Model, values: Mapping[str, Any], count: int, cap: Any = np.inf) -> "Problem":
+        """With every control free. `values` holds numbers, or arrays of length `count`."""
+        kernels, known = kernels_of(model), model.defaults | dict(values)
+        with np.errstate(all="ignore"):
+            constants = kernels.arithmetic.constants([np.asarray(known[n], float) for n in parameter_names(model)])
+        n, m = len(model.states), len(model.controls)
+        sizes = {"constants": len(constants), "initial": n, "low": m, "high": m, "baseline": m, "cap": 2}
+        ends = np.cumsum(list(sizes.values())).tolist()
+        sections = {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+        return Problem(
+            model, kernels, columns([*constants, *model.evaluate(model.settings, known), cap, 1.0], count), sections
+        )
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, section: str) -> np.ndarray:
+        return self.data[:, self.sections[section]]
+
+    def take(self, rows: Any) -> "Problem":
+        """A copy of the rows chosen by indices or a mask."""
+        return replace(self, data=self.data[rows])
+
+    def under(self, strategy: Strategy) -> "Problem":
+        """With the controls outside `strategy` held at their baseline."""
+        held = [name not in strategy for name in self.model.controls]
+        problem = replace(self, data=self.data.copy())
+        problem["low"][:, held] = problem["high"][:, held] = self["baseline"][:, held]
+        return problem
+
+    @property
+    def free(self) -> np.ndarray:
+        return self["low"] < self["high"]
+
+    @property
+    def capped(self) -> str:
+        """The outcome under a cap, if any."""
+        spending = self.model.equations.get(SPENT)
+        return next((name for name, rate in self.model.outcomes.items() if rate is spending), "")
+
+    @property
+    def resting(self) -> np.ndarray:
+        """The admissible controls nearest to the baseline."""
+        return np.clip(self["baseline"], self["low"], self["high"])
+
+    @property
+    def strong(self) -> np.ndarray:
+        """Full effort: the bound farther from the baseline, or a moderate step towards it where it is very far."""
+        resting = self.resting
+        above, below = self["high"] - resting, self["low"] - resting
+        way, moderate = np.where(above >= -below, above, below), np.maximum(1.0, abs(resting))
+        return resting + np.where(abs(way) <= 10 * moderate, way, np.sign(way) * moderate)
+
+    def curvature(self) -> np.ndarray:
+        """H twice by each control, at an arbitrary point: 0 for a control that enters linearly."""
+        states = abs(self["initial"].T) + np.linspace(0.31, 0.47, len(self.model.states))[:, None]
+        controls = 0.63 * self.resting + 0.37 * self.strong
+        adjoints = [*np.cos(np.arange(len(states)) + 1.0), 1.0]
+        time = np.float64(0.41 * self.model.horizon)
+        with np.errstate(all="ignore"):
+            rows = self.kernels.arithmetic.curvature(time, states, controls.T, self["constants"].T, adjoints)
+        return columns(rows, len(self))

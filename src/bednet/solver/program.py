@@ -1,0 +1,131 @@
+"""A model as straight-line arithmetic, differentiated by SymPy one line at a time.
+
+The chain rule runs through the user's definitions instead of expanding them, so a gradient costs a small multiple of
+the rates themselves. Terms of parameters alone are hoisted into constants. All names are ours: x, u, p and c for
+states, controls, parameters and constants, a for adjoints, v for intermediate values.
+"""
+
+import itertools
+from collections.abc import Iterable
+
+import sympy as sp
+
+from bednet.inputs.expression import Expression
+from bednet.model.definition import Model
+from bednet.model.symbolic import TIME, derivative, to_sympy
+
+
+def _symbols(letter: str, count: int) -> list[sp.Symbol]:
+    return [sp.Symbol(f"{letter}[{i}]", real=True) for i in range(count)]
+
+
+def _in_order(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:
+    return sorted(symbols, key=lambda symbol: symbol.name)
+
+
+def parameter_names(model: Model) -> list[str]:
+    """The order of `p`. It depends only on the arithmetic, as the cache key does."""
+    return sorted(model.used_by([*model.problem, *model.outcomes.values()]) & model.parameters.keys())
+
+
+class Program:
+    """`rates` holds each state's rate and then the running cost; `adjoints` has a weight for each of them."""
+
+    def __init__(self, model: Model) -> None:
+        self.states, self.controls = _symbols("x", len(model.states)), _symbols("u", len(model.controls))
+        self.adjoints = _symbols("a", len(self.states) + 1)
+        self.lines: dict[sp.Symbol, sp.Expr] = {}  # each comes after those that it uses
+        self.constants: dict[sp.Expr, sp.Symbol] = {}
+        self._named: dict[sp.Expr, sp.Symbol] = {}
+        self._inputs = {symbol: {symbol} for symbol in (TIME, *self.states, *self.controls, *self.adjoints)}
+        self._partials: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr] = {}
+        self._tangents: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr] = {}
+
+        names = parameter_names(model)
+        symbols = [*self.states, *self.controls, *_symbols("p", len(names))]
+        self._meanings: dict[str, sp.Expr] = dict(zip([*model.states, *model.controls, *names], symbols, strict=True))
+        used = model.used_by([*model.problem, *model.outcomes.values()])
+        for name, definition in model.definitions.items():
+            if name in used:
+                value = to_sympy(definition, self._meanings)
+                self._meanings[name] = self.line(self._hoisted(value)) if self.inputs(value) else value
+        self.rates = [self._read(rate) for rate in (*model.equations.values(), model.objective)]
+        self.outcomes = [self._read(rate) for rate in model.outcomes.values()]
+        self.terminal = self._read(model.terminal_cost)
+
+    def _read(self, expression: Expression | None) -> sp.Expr:
+        return sp.S.Zero if expression is None else self.line(self._hoisted(to_sympy(expression, self._meanings)))
+
+    def inputs(self, expression: sp.Expr) -> set[sp.Symbol]:
+        """The time, states, controls and adjoints that `expression` depends on."""
+        return set().union(*(self._inputs.get(symbol, ()) for symbol in expression.free_symbols))
+
+    def line(self, expression: sp.Expr) -> sp.Expr:
+        """A name for the expression."""
+        if expression.is_Atom:
+            return expression
+        if not self.inputs(expression):
+            return self._constant(expression)
+        if expression not in self._named:
+            symbol = self._named[expression] = sp.Symbol(f"v{len(self.lines)}", real=True)
+            self.lines[symbol], self._inputs[symbol] = expression, self.inputs(expression)
+        return self._named[expression]
+
+    def _constant(self, expression: sp.Expr) -> sp.Expr:
+        if expression.is_number:
+            return expression
+        if any(symbol.name.startswith("c") for symbol in expression.free_symbols):
+            return expression  # made of constants by a derivative: `c` is fixed once the model is read
+        return self.constants.setdefault(expression, sp.Symbol(f"c[{len(self.constants)}]", real=True))
+
+    def _hoisted(self, expression: sp.Expr) -> sp.Expr:
+        if not self.inputs(expression):
+            return self._constant(expression)
+        if expression.is_Atom:
+            return expression
+        if expression.is_Add or expression.is_Mul:
+            varying, fixed = sp.sift(expression.args, lambda part: bool(self.inputs(part)), binary=True)
+            return expression.func(self._constant(expression.func(*fixed)), *map(self._hoisted, varying))
+        parts = [self._hoisted(part) for part in expression.args]
+        if isinstance(expression, sp.re | sp.im):  # from abs of something that SymPy cannot tell is real
+            return parts[0] if isinstance(expression, sp.re) else sp.S.Zero
+        return expression.func(*map(self.line, parts))
+
+    def _partial(self, line: sp.Symbol, symbol: sp.Symbol) -> sp.Expr:
+        if (line, symbol) not in self._partials:
+            terms = [term for term in sp.Add.make_args(self.lines[line]) if symbol in term.free_symbols]
+            # SymPy writes the derivative of x^p as p x^p / x, which is undefined at 0.
+            self._partials[line, symbol] = sp.Add(*(sp.powsimp(derivative(t, symbol), combine="exp") for t in terms))
+        return self._partials[line, symbol]
+
+    def tangent(self, value: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+        """The derivative of a named value by a state or a control: forward mode."""
+        if value == variable:
+            return sp.S.One
+        if value not in self.lines or variable not in self._inputs[value]:
+            return sp.S.Zero
+        if (value, variable) not in self._tangents:
+            moving = [s for s in _in_order(self.lines[value].free_symbols) if variable in self._inputs.get(s, ())]
+            terms = (self._partial(value, symbol) * self.tangent(symbol, variable) for symbol in moving)
+            self._tangents[value, variable] = self.line(sp.Add(*terms))
+        return self._tangents[value, variable]
+
+    def gradient(self) -> list[sp.Expr]:
+        """The derivatives of the Hamiltonian by each state and then each control: reverse mode."""
+        variables = [*self.states, *self.controls]
+        weights: dict[sp.Expr, sp.Expr] = {}
+        for rate, adjoint in zip(self.rates, self.adjoints, strict=True):
+            weights[rate] = weights.get(rate, sp.S.Zero) + adjoint
+        for line in reversed(list(self.lines)):
+            if line in weights:
+                weight = self.line(weights[line])
+                for symbol in _in_order(self.lines[line].free_symbols):
+                    if self._inputs.get(symbol, set()) - {TIME}:
+                        weights[symbol] = weights.get(symbol, sp.S.Zero) + weight * self._partial(line, symbol)
+        return [self.line(weights.get(variable, sp.S.Zero)) for variable in variables]
+
+    def jacobian(self, values: list[sp.Expr], variables: list[sp.Symbol]) -> dict[tuple[int, int], sp.Expr]:
+        """The entries that are not zero."""
+        pairs = itertools.product(enumerate(values), enumerate(variables))
+        entries = {(i, j): self.tangent(value, variable) for (i, value), (j, variable) in pairs}
+        return {position: entry for position, entry in entries.items() if entry != 0}

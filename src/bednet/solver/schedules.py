@@ -1,0 +1,74 @@
+"""Control schedules: for each solve, a mesh of its own and the controls at its nodes, linear in between."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+
+def offsets_of(counts: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """Row r has the nodes `nodes[offsets[r]:offsets[r + 1]]`, each a time and then the controls.
+
+    Where a follow-up begins, the time occurs twice, so that controls can jump to their baseline.
+    """
+
+    offsets: np.ndarray
+    nodes: np.ndarray
+    implicit: np.ndarray  # whether the mesh is meant for the implicit method
+    multiplier: np.ndarray  # of the cap on the outcome `capped`
+    capped: str = ""
+
+    def __len__(self) -> int:
+        return len(self.implicit)
+
+    @property
+    def steps(self) -> np.ndarray:
+        return np.diff(self.offsets) - 1
+
+    def row(self, index: int) -> np.ndarray:
+        return self.nodes[self.offsets[index] : self.offsets[index + 1]]
+
+    def remeshed(self, counts: np.ndarray, nodes: np.ndarray) -> "Schedules":
+        return Schedules(offsets_of(counts), nodes, self.implicit.copy(), self.multiplier.copy(), self.capped)
+
+    def take(self, rows: Any) -> "Schedules":
+        """A copy of the rows chosen by indices or a mask."""
+        rows = np.arange(len(self))[rows]
+        counts = np.diff(self.offsets)[rows]
+        offsets = offsets_of(counts)
+        index = np.repeat(self.offsets[rows] - offsets[:-1], counts) + np.arange(offsets[-1])
+        return Schedules(
+            offsets, self.nodes.take(index, axis=0), self.implicit[rows], self.multiplier[rows], self.capped
+        )
+
+    def with_rows(self, rows: np.ndarray, others: "Schedules") -> "Schedules":
+        """A copy in which `others` take the place of the rows with these indices."""
+        index = np.arange(len(self))
+        index[rows] = len(self) + np.arange(len(others))
+        return Schedules.concatenate([self, others]).take(index)
+
+    @staticmethod
+    def concatenate(parts: Sequence["Schedules"]) -> "Schedules":
+        if len(parts) == 1:
+            return parts[0]
+        arrays = {key: np.concatenate([getattr(p, key) for p in parts]) for key in ("nodes", "implicit", "multiplier")}
+        offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
+        return replace(parts[0], offsets=offsets, **arrays)  # type: ignore[arg-type]
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {key: getattr(self, key) for key in ("offsets", "nodes", "implicit", "multiplier")}
+        return arrays | {"capped": np.frombuffer(self.capped.encode(), dtype=np.uint8)}
+
+    @staticmethod
+    def from_arrays(arrays: Mapping[str, Any]) -> "Schedules":
+        kinds = {"offsets": np.int64, "nodes": float, "implicit": bool, "multiplier": float}
+        offsets, nodes, implicit, multiplier = (np.ascontiguousarray(arrays[key], kind) for key, kind in kinds.items())
+        return Schedules(
+            offsets, nodes, implicit, multiplier, np.asarray(arrays["capped"], np.uint8).tobytes().decode()
+        )

@@ -1,0 +1,139 @@
+"""Solves each scenario from several starts, and keeps the best. The problems are not convex."""
+
+import numpy as np
+
+from bednet.solver import meshes, stepping
+from bednet.solver.accuracy import COARSE, STEP, Record, descend, settle, suits_sweep
+from bednet.solver.newton import COLD, WARM
+from bednet.solver.problem import Problem
+from bednet.solver.schedules import Schedules
+from bednet.solver.settings import Settings
+from bednet.solver.stepping import FITTED, Fit
+from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE
+from bednet.solver.totals import totals
+
+OVER_CAP = 1e-5  # of the capped outcome's typical size
+
+
+def solve_all(problem: Problem, settings: Settings, floors: np.ndarray, intervals: int) -> tuple[Record, Schedules]:
+    fit = _first_fit(problem, settings, intervals)
+    record, schedules = Record.blank(problem), fit.schedules
+    record.note(np.arange(len(problem)), fit)
+    rows = np.flatnonzero(fit.outcome == FITTED)
+    if len(rows) == len(problem):
+        return _from_starts(problem, schedules, settings, floors)
+    if len(rows):
+        found, optimal = _from_starts(problem.take(rows), schedules.take(rows), settings, floors[rows])
+        record.put(rows, found)
+        schedules = schedules.with_rows(rows, optimal)
+    return record, schedules
+
+
+def _first_fit(problem: Problem, settings: Settings, intervals: int) -> Fit:
+    """A mesh that all starts share, fitted to the first of them under which the model can be integrated."""
+    times, resting, strong = meshes.first_mesh(problem, intervals), problem.resting, problem.strong
+    tolerance = np.full(len(problem), STEP * settings.tolerance)
+    fit = stepping.fit(problem, meshes.constant(problem, times, resting), tolerance, strong)
+    for levels in (strong, 0.5 * (resting + strong), _farthest(problem), _opposite(problem)):
+        rows = np.flatnonzero((fit.outcome != FITTED) & problem.free.any(axis=1))
+        if len(rows):
+            failed = problem.take(rows)
+            again = stepping.fit(failed, meshes.constant(failed, times, levels[rows]), tolerance[rows])
+            fit.outcome[rows[again.outcome == FITTED]] = FITTED
+            fit = Fit(fit.schedules.with_rows(rows, again.schedules), fit.outcome, fit.state, fit.time)
+    return fit
+
+
+def _farthest(problem: Problem) -> np.ndarray:
+    resting = problem.resting
+    return np.clip(resting + 30 * (problem.strong - resting), problem["low"], problem["high"])
+
+
+def _opposite(problem: Problem) -> np.ndarray:
+    return np.clip(2 * problem.resting - problem.strong, problem["low"], problem["high"])
+
+
+def _from_starts(
+    problem: Problem, first: Schedules, settings: Settings, floors: np.ndarray
+) -> tuple[Record, Schedules]:
+    count, resting, strong = len(problem), problem.resting, problem.strong
+    first_order = suits_sweep(problem) & (settings.method == "auto")
+    free = problem.free.any(axis=1)
+    # (levels, who starts there, barrier). A heavy barrier forgets its start, and follows the central path instead.
+    starts = [
+        (strong, free, 10 * WARM),
+        (0.5 * (resting + strong), free & ~first_order, COLD),
+        (_opposite(problem), (_opposite(problem) != resting).any(axis=1), 10 * WARM),
+    ]
+    results, second_order = descend(problem, first, settings, COARSE, first_order, 10 * WARM)
+    iterations = results[:, ITERATIONS].astype(int)
+    owners, candidates, reached = [np.arange(count)], [first], [_reached(results)]
+    for levels, who, barrier in starts:
+        if not who.any():
+            continue
+        rows = np.flatnonzero(who)
+        some, mesh = (problem, first) if who.all() else (problem.take(rows), first.take(rows))
+        start = meshes.with_levels(some, mesh, levels[rows])
+        start.multiplier[:] = 0
+        results, _ = descend(some, start, settings, COARSE, first_order[rows], barrier, rescue=False)
+        iterations[rows] += results[:, ITERATIONS].astype(int)
+        value = np.full(count, np.inf)
+        value[rows] = _reached(results)
+        with np.errstate(invalid="ignore"):
+            known = np.any([abs(value - other) <= settings.tolerance * abs(value) for other in reached], axis=0)
+        new = (np.isfinite(value) & ~known)[rows]
+        owners.append(rows[new])
+        candidates.append(start.take(new))
+        reached.append(value)
+
+    # Optima that differ on the first mesh are all refined, since their order may change.
+    owner = np.concatenate(owners)
+    if len(owner) > count:
+        problem, first = problem.take(owner), Schedules.concatenate(candidates)
+    floors = np.maximum(floors[owner], _noise(problem, first, ~first_order[owner] & free[owner]))
+    record, schedules = settle(problem, first, settings, floors, (first_order & ~second_order)[owner])
+    record.iterations += iterations[owner]
+    record.second_order |= second_order[owner]
+    return best_of(problem, record, schedules, owner, settings) if len(owner) > count else (record, schedules)
+
+
+def _reached(results: np.ndarray) -> np.ndarray:
+    return np.where(results[:, CONVERGED] == 1, results[:, OBJECTIVE], np.inf)
+
+
+def _noise(problem: Problem, mesh: Schedules, rows: np.ndarray) -> np.ndarray:
+    """What a barrier leaves of a total whose optimum is 0: a trace of its value at full effort."""
+    noise = np.zeros((len(problem), 1 + len(problem.model.outcomes)))
+    if rows.any():
+        some = problem.take(rows)
+        full = totals(some, meshes.with_levels(some, mesh.take(rows), some.strong)).gross
+        noise[rows, 1:] = 1e-5 * np.nan_to_num(full[:, 1:], nan=0, posinf=0)
+    return noise
+
+
+def over_cap(problem: Problem, record: Record) -> np.ndarray:
+    if not problem.capped:
+        return np.zeros(len(problem), bool)
+    cap, size = problem["cap"].T
+    return record.totals.values[:, 1 + list(problem.model.outcomes).index(problem.capped)] > cap + OVER_CAP * size
+
+
+def best_of(
+    problem: Problem, record: Record, schedules: Schedules, owner: np.ndarray, settings: Settings
+) -> tuple[Record, Schedules]:
+    """The best candidate of each owner, noting where converged candidates disagree.
+
+    An unconverged candidate wins if it is surely lower, since that proves the others are not the optimum.
+    """
+    value, feasible = record.objective, ~over_cap(problem, record)
+    converged = record.converged & feasible
+    with np.errstate(invalid="ignore"):
+        surely = value + (10 * record.error + 10 * settings.tolerance) * abs(value)
+    rank = np.where(converged, value, np.where(feasible & (record.error < 1e-2), surely, np.inf))
+    order = np.lexsort((~np.isfinite(value), rank, owner))
+    best = order[np.flatnonzero(np.diff(owner[order], prepend=-1))]
+    lowest = value[best][owner]
+    other = converged & (value - lowest > 3 * settings.tolerance * abs(lowest))
+    chosen = record.take(best)
+    chosen.disagree = np.bincount(owner, other | record.disagree) > 0
+    return chosen, schedules.take(best)
