@@ -1,0 +1,109 @@
+"""How the solves went: accuracy by strategy, failures, warnings and switching times."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bednet.report.results import Results, value_texts
+from bednet.study.datasets import open_dataset
+from bednet.study.definition import Study
+from bednet.tabular import number
+
+CASES_OF_A_KIND = 5  # for each strategy
+MOST_CASES = 100
+ACCURACY = {"residual": "Largest residual", "error": "Largest error", "outcome_error": "Largest outcome error"}
+WORK = {"solver_iterations": "Median iterations", "solver_steps": "Median steps"}
+
+
+@dataclass
+class Diagnostics:
+    failures: Counter[str] = field(default_factory=Counter)  # by the kind of status
+    methods: Counter[str] = field(default_factory=Counter)
+    warnings: int = 0
+    disagreements: int = 0
+    by_strategy: list[dict[str, object]] = field(default_factory=list)
+    cases: list[dict[str, object]] = field(default_factory=list)  # the first failures and warnings
+    switches: list[dict[str, object]] = field(default_factory=list)
+    version: str = ""
+
+    @property
+    def unsolved(self) -> int:
+        return self.failures.total()
+
+    def tables(self, results: Results) -> list[tuple[str, str, pd.DataFrame]]:
+        """The title, caption and rows of each table that has any."""
+        accuracy = (
+            "The residual measures how far the controls are from optimal. The errors are estimates of the relative "
+            "discretisation error in the objective and in the worst outcome. All three are over converged solves."
+        )
+        cases = sorted(self.cases, key=lambda case: case["Kind"] == "warning")[:MOST_CASES]
+        first = f"{len(cases):,} of {self.unsolved + self.warnings:,} are listed; sweep.nc has every status."
+        unit = f" In {results.study.model.unit}s." if results.study.model.unit else ""
+        switching = f"When a control that enters linearly reaches or leaves a bound.{unit}{results.at()}"
+        tables = [
+            ("Accuracy by strategy", accuracy, self.by_strategy),
+            ("Failures and warnings", first, cases),
+            ("Switching times", switching, self.switches),
+        ]
+        return [(title, caption, pd.DataFrame(rows)) for title, caption, rows in tables if rows]
+
+
+def diagnose(results: Results) -> Diagnostics:
+    study, found = results.study, Diagnostics()
+    with open_dataset(results.folder / "sweep.nc") as sweep:
+        found.version = str(sweep.attrs.get("version", ""))
+        # One strategy at a time, since a million statuses are large as text.
+        for index, strategy in enumerate(study.strategy_names):
+            _add_strategy(found, study, strategy, sweep.isel(strategy=index))
+        if "switching_times" in sweep:
+            found.switches = _switches(study, sweep[["switching_times", "converged"]].isel(study.default_index).load())
+    return found
+
+
+def _add_strategy(found: Diagnostics, study: Study, strategy: str, solves: xr.Dataset) -> None:
+    def read(name: str) -> np.ndarray:
+        return solves[name].to_numpy().ravel()
+
+    converged, warnings = read("converged"), read("solver_warning")
+    failed, warned = np.flatnonzero(~converged), np.flatnonzero(warnings != "")
+    listed = [(point, "warning", warnings[point]) for point in warned[:CASES_OF_A_KIND]]
+    kinds: Counter[str] = Counter()
+    for point, status in zip(failed, read("status")[failed] if len(failed) else (), strict=True):
+        kind, _, detail = str(status).partition(": ")
+        kinds[kind] += 1
+        if kinds[kind] <= CASES_OF_A_KIND:
+            listed.append((point, kind, detail))
+    found.cases += [
+        {"Strategy": strategy, "Grid point": _place(study, point), "Kind": kind, "Detail": detail}
+        for point, kind, detail in listed
+    ]
+    disagreements = int(read("starts_disagree").sum())
+    found.failures += kinds
+    found.methods += Counter(read("solver_method")[converged].tolist())
+    found.warnings += len(warned)
+    found.disagreements += disagreements
+    found.by_strategy.append(
+        {"Strategy": strategy, "Solves": len(converged), "Unsolved": len(failed), "Warnings": len(warned)}
+        | {"Starts disagree": disagreements}
+        | {title: float(f"{pd.Series(read(name)[converged]).max():.2g}") for name, title in ACCURACY.items()}
+        | {title: pd.Series(read(name)[converged]).median() for name, title in WORK.items()}
+    )
+
+
+def _place(study: Study, point: int) -> str:
+    indices = np.unravel_index(point, study.shape) if study.axes else ()
+    return ", ".join(f"{axis.name} = {value_texts(axis, [i])[0]}" for axis, i in zip(study.axes, indices, strict=True))
+
+
+def _switches(study: Study, point: xr.Dataset) -> list[dict[str, object]]:
+    rows: list[dict[str, object]] = []
+    times = point["switching_times"].transpose("strategy", "switching_control", ...).to_numpy()
+    for strategy, converged, by_control in zip(study.strategy_names, point["converged"].values, times, strict=True):
+        for control, moments in zip(point["switching_control"].values, by_control, strict=True):
+            if control in strategy.split("+"):
+                text = "; ".join(map(number, moments[np.isfinite(moments)])) or "no switch"
+                rows.append({"Strategy": strategy, "Control": control, "Times": text if converged else "unsolved"})
+    return rows

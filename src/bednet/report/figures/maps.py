@@ -1,0 +1,166 @@
+"""Maps of the best strategy: over each pair of swept axes, and over each axis and the threshold."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from scipy.ndimage import distance_transform_edt
+
+from bednet.economics.decision import threshold_ranges
+from bednet.report import style
+from bednet.report.figures import parts
+from bednet.report.palette import INK
+from bednet.report.results import Results, rising
+from bednet.storage import Artifact
+from bednet.study.definition import Axis
+
+PAIRS_IN_A_FIGURE = 6
+DEFAULT_POINT = {"marker": "o", "color": INK, "markerfacecolor": "white", "markeredgecolor": INK, "linestyle": "none"}
+
+
+def best_over_pairs(results: Results) -> Iterator[Artifact]:
+    """The pair of axes over which the choice changes most gets a figure of its own."""
+    if len(results.swept) < 2 or len(results.study.strategy_names) < 2 or (results.best["best"] < 0).all():
+        return
+    first, *rest = sorted(itertools.combinations(results.swept, 2), key=lambda pair: -_variety(results, *pair))
+    pages = [[first], *(rest[i : i + PAIRS_IN_A_FIGURE] for i in range(0, len(rest), PAIRS_IN_A_FIGURE))]
+    for page, pairs in enumerate(pages, 1):
+        alone = len(pairs) == 1
+        figure, panels = style.panels(len(pairs), 2, 3.9 if alone else 2.3)
+        seen = [_map(results, panel, *pair, alone) for panel, pair in zip(panels, pairs, strict=True)]
+        figure.suptitle(style.literal(f"Best strategy at {results.threshold_text}", 95))
+        _legend(results, figure, np.concatenate(seen))
+        caption = f"The strategy with the highest net benefit at {results.threshold_text}."
+        caption += results.at(*pairs[0]) if alone else f" Other axes are at the default point, {results.place()}."
+        if results.best["unsolved"].any():
+            caption += " A cross marks a point with unsolved strategies, which are not ranked."
+        name = "best_strategy_map" if page == 1 else f"best_strategy_map_{page}"
+        title = (
+            f"Best strategy over {pairs[0][0].name} and {pairs[0][1].name}"
+            if alone
+            else "Best strategy over other pairs of axes"
+        )
+        yield style.save(figure, results.folder, name, "decision", title, caption)
+
+
+def _variety(results: Results, across: Axis, up: Axis) -> float:
+    """The entropy of the map, more if the choice changes along both axes."""
+    best = results.along(results.best["best"], up, across)
+    shares = np.unique(best, return_counts=True)[1] / best.size
+    return float(-(shares * np.log(shares)).sum() + sum(np.diff(best, axis=side).any() for side in (0, 1)))
+
+
+def _map(results: Results, panel: Axes, across: Axis, up: Axis, large: bool) -> np.ndarray:
+    if across.kind == "table":  # names read better down the side
+        across, up = up, across
+    best, unsolved = (results.along(results.best[name], up, across) for name in ("best", "unsolved"))
+    colours = np.array([*(to_rgb(results.look(name).colour) for name in results.study.strategy_names), (1, 1, 1)])
+    coarse = max(best.shape) <= 30
+    borders = {"edgecolors": (1, 1, 1, 0.35), "linewidth": 0.3} if coarse else {"rasterized": True}
+    panel.pcolormesh(parts.edges(across), parts.edges(up), colours[best], **borders)  # type: ignore[arg-type]
+    for axis, side in ((across, "x"), (up, "y")):
+        parts.set_axis(panel, axis, side, 55 if large else 34)
+        parts.tick_values(panel, axis, side)
+    x, y = parts.positions(across), parts.positions(up)
+    rows, columns = np.nonzero(unsolved)
+    if len(rows):
+        size = min(5, 150 / max(best.shape))
+        panel.plot(
+            x[columns], y[rows], **parts.UNSOLVED | {"color": "black", "markersize": size}, rasterized=not coarse
+        )
+    column, row = (list(rising(axis)).index(results.study.default_index[axis.name]) for axis in (across, up))
+    panel.plot(x[column], y[row], **DEFAULT_POINT, label="default point")
+    if large:
+        _name_regions(
+            results,
+            panel,
+            best,
+            parts.edges(across),
+            parts.edges(up),
+            [(row, column), *zip(rows, columns, strict=True)],
+        )
+    return best.ravel()
+
+
+def _name_regions(
+    results: Results, panel: Axes, best: np.ndarray, x: np.ndarray, y: np.ndarray, marked: list[tuple[int, int]]
+) -> None:
+    """Write each name in its region where there is room, so that the map does not rest on colour alone."""
+    across, up = 120, 48  # about one character by one line each
+    corners = panel.transLimits.transform(panel.transScale.transform([(v, y[0]) for v in x]))[:, 0]
+    levels = panel.transLimits.transform(panel.transScale.transform([(x[0], v) for v in y]))[:, 1]
+    columns = np.searchsorted(corners[1:-1], (np.arange(across) + 0.5) / across)
+    rows = np.searchsorted(levels[1:-1], (np.arange(up) + 0.5) / up)
+    raster = best[np.ix_(rows, columns)]
+    for row, column in marked:
+        middle = (
+            int((levels[row] + levels[row + 1]) / 2 * up),
+            int((corners[column] + corners[column + 1]) / 2 * across),
+        )
+        raster[middle] = -1
+    for index in np.unique(raster[raster >= 0]):
+        name = results.study.strategy_names[index]
+        text = style.literal(name, 30, 1)
+        room = distance_transform_edt(np.pad(raster == index, 1), sampling=(1 / 1.8, 1 / (1.5 + 0.95 * len(text))))
+        row, column = np.unravel_index(room.argmax(), room.shape)
+        if room.max() >= 1:
+            dark = np.dot(to_rgb(results.look(name).colour), (0.3, 0.59, 0.11)) < 0.55
+            place = {"x": (column - 0.5) / across, "y": (row - 0.5) / up, "transform": panel.transAxes}
+            panel.text(s=text, ha="center", va="center", color="white" if dark else "black", **place)  # type: ignore[arg-type]
+
+
+def best_over_thresholds(results: Results) -> Iterator[Artifact]:
+    study, swept = results.study, results.swept
+    if not swept or len(study.strategy_names) < 2 or (results.best["best"] < 0).all():
+        return
+    ranges = [threshold_ranges(results.appraisal.isel(study.default_index | {a.name: rising(a)})) for a in swept]
+    switches = np.concatenate([frame["lowest"][frame["lowest"] > 0] for frame in ranges])
+    log = parts.spans_decades(switches, 50)
+    low, high = 0.0, max(results.threshold.highest, 1.15 * switches.max(initial=0))
+    if log:
+        centre = results.threshold.value or float(np.median(switches))
+        low, high = (
+            max(min(switches.min(), centre) / 3, centre / 1e5),
+            min(3 * max(switches.max(), centre), 1e5 * centre),
+        )
+    figure, panels = style.panels(len(swept), 2, 3.2 if len(swept) == 1 else 2.7 if len(swept) == 2 else 2.0)
+    seen = []
+    for panel, axis, frame in zip(panels, swept, ranges, strict=True):
+        panel.set(yscale="log" if log else "linear", ylim=(low, high))
+        frame = frame[(frame["lowest"] < high) & (frame["highest"] > low)]
+        cell = frame[axis.name].map({value: i for i, value in enumerate(axis.values[rising(axis)])}).to_numpy(int)
+        borders = parts.edges(axis)
+        for strategy in frame["strategy"].unique():
+            ends = np.full((2, len(axis)), np.nan)
+            own = (frame["strategy"] == strategy).to_numpy()
+            ends[:, cell[own]] = frame.loc[own, ["lowest", "highest"]].clip(low, high).to_numpy().T
+            steps = np.repeat(borders, 2)[1:-1]
+            panel.fill_between(steps, *np.repeat(ends, 2, axis=1), color=results.look(strategy).colour, linewidth=0)
+            seen.append(study.strategy_names.index(strategy))
+        parts.set_axis(panel, axis, width=70 if len(swept) == 1 else 36)
+        parts.tick_values(panel, axis)
+        panel.set_xlim(borders[0], borders[-1])
+        parts.mark_unsolved(panel, parts.positions(axis)[results.along(results.best["unsolved"], axis) > 0])
+        if results.threshold.stated:
+            panel.axhline(results.threshold.value, color="black", linewidth=0.9, linestyle=":", label="threshold")
+    figure.supylabel(style.literal(results.labels.threshold, 50 if len(swept) < 3 else 70))
+    _legend(results, figure, seen)
+    caption = (
+        f"Borders are exact switching points. Each panel varies one axis from the default point, {results.place()}."
+    )
+    title = "Best strategy over each axis and the willingness to pay"
+    yield style.save(figure, results.folder, "best_strategy_by_threshold", "decision", title, caption)
+
+
+def _legend(results: Results, figure: Figure, indices: Iterable[int]) -> None:
+    names, seen = results.study.strategy_names, sorted(set(indices))
+    handles: list = [
+        Patch(color=results.look(names[i]).colour, label=style.literal(names[i], 28)) for i in seen if i >= 0
+    ]
+    if -1 in seen:
+        handles.append(Patch(facecolor="white", edgecolor=INK, label="nothing ranked"))
+    style.legend(figure, "Best strategy", [*handles, *(line for panel in figure.axes for line in panel.lines)])

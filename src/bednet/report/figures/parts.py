@@ -1,0 +1,93 @@
+"""Pieces that several figures share: a swept axis, a strategy's marks, the threshold."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from bednet.report import style
+from bednet.report.palette import FAINT, INK
+from bednet.report.results import Results, axis_label, rising, value_texts
+from bednet.report.thinning import evenly
+from bednet.study.definition import Axis
+
+UNSOLVED = {"marker": "x", "color": "#B00020", "linestyle": "none", "markersize": 5, "label": "unsolved"}
+
+
+def line(results: Results, strategy: str) -> dict[str, Any]:
+    return style.stroke(results.look(strategy)) | {"label": style.literal(strategy, 28)}
+
+
+def marked_line(results: Results, strategy: str) -> dict[str, Any]:
+    return line(results, strategy) | {"marker": results.look(strategy).marker}
+
+
+def key(**keywords: Any) -> Line2D:
+    """A legend's entry that stands for no one line."""
+    return Line2D([], [], **keywords)
+
+
+def positions(axis: Axis) -> np.ndarray:
+    """Where the axis's values are drawn, in the order of `rising`."""
+    return np.arange(len(axis), dtype=float) if axis.kind == "table" else np.sort(axis.values)
+
+
+def edges(axis: Axis) -> np.ndarray:
+    """The borders of cells around `positions`."""
+    centres = np.log(positions(axis)) if axis.log else positions(axis)
+    middles = (centres[1:] + centres[:-1]) / 2
+    borders = np.array([2 * centres[0] - middles[0], *middles, 2 * centres[-1] - middles[-1]])
+    return np.exp(borders) if axis.log else borders
+
+
+def set_axis(panel: Axes, axis: Axis, side: str = "x", width: int = 45) -> None:
+    """Give a side of the panel the scale, label and ticks of a swept axis."""
+    scale = panel.xaxis if side == "x" else panel.yaxis
+    if axis.log:
+        panel.set(**{f"{side}scale": "log"})
+    scale.set_label_text(style.literal(axis_label(axis), width))
+    if axis.kind == "table":
+        shown, texts = evenly(rising(axis), 12), value_texts(axis, range(len(axis)))
+        slanted = side == "x" and len(shown) * max(len(texts[i]) for i in shown) > 0.9 * width
+        names = [style.literal(texts[i], 22, 1 if len(shown) > 5 else 2) for i in shown]
+        scale.set_ticks(shown, names, **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}))
+
+
+def tick_values(panel: Axes, axis: Axis, side: str = "x") -> None:
+    """On a coarse axis of cells, put the ticks at the values that were solved."""
+    steps = np.diff(edges(axis) if not axis.log else np.log(edges(axis)))
+    if axis.kind != "table" and steps.min() > steps.sum() / (6.5 if side == "x" else 12):
+        scale = panel.xaxis if side == "x" else panel.yaxis
+        scale.set_ticks(positions(axis))
+
+
+def mark_unsolved(panel: Axes, places: np.ndarray) -> None:
+    """Crosses along the foot of a panel, where a line has a gap because a solve failed."""
+    if len(places):
+        panel.plot(places, np.full(len(places), 0.03), transform=panel.get_xaxis_transform(), **UNSOLVED)
+
+
+def mark_threshold(panel: Axes, results: Results) -> None:
+    label = "the study's threshold" if results.threshold.stated else "illustrative threshold"
+    panel.axvline(results.threshold.value, color=INK, linewidth=0.7, linestyle=":", label=label)
+
+
+def zero_line(panel: Axes) -> None:
+    panel.axhline(0, color=FAINT, linewidth=0.8, zorder=0)
+
+
+def spans_decades(values: np.ndarray, ratio: float = 100) -> bool:
+    finite = values[np.isfinite(values)]
+    return bool(finite.size) and finite.min() > 0 and finite.max() > ratio * finite.min()
+
+
+def left_out(strategies: Iterable[str]) -> str:
+    names = ", ".join(strategies)
+    return f" Unsolved, and so not drawn: {names}." if names else ""
+
+
+def unsolved_keys(strategies: Iterable[str]) -> list[Line2D]:
+    """Legend entries, so that a figure says what it lacks even without its caption."""
+    return [key(**UNSOLVED | {"label": style.literal(f"{name}: unsolved", 28)}) for name in strategies]

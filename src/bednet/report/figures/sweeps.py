@@ -1,0 +1,124 @@
+"""Outcomes and ICERs along each swept axis, with the other axes at the default point."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bednet.report import style
+from bednet.report.figures import parts
+from bednet.report.results import Results, outcome_label
+from bednet.storage import Artifact
+from bednet.study.definition import Axis
+
+MOST_LINES = 17
+MOST_MARKS = 15
+
+
+def outcomes(results: Results) -> Iterator[Artifact]:
+    study, swept = results.study, results.swept
+    if results.appraised:
+        quantities = {
+            results.labels.effect: results.appraisal["effect"],
+            results.labels.cost: results.appraisal["cost"],
+        }
+    else:
+        names = [*(["objective"] if study.model.objective or study.model.terminal_cost else []), *study.model.outcomes]
+        quantities = {outcome_label(name): results.solved(name) for name in names[:2]}
+    if not swept or not any(data.notnull().any() for data in quantities.values()):
+        return
+    figure, panels = style.panels(len(swept) * len(quantities), len(quantities), 2.6 if len(swept) == 1 else 1.9)
+    shown, cells = _shown(results), iter(panels)
+    for axis in swept:
+        for label, data in quantities.items():
+            values = results.along(data, axis)
+            _lines(results, next(cells), axis, values, np.isnan(values), shown, label, 80 // len(quantities))
+    _legend(results, figure, shown)
+    title = "Effect and cost over the swept axes" if results.appraised else "Outcomes over the swept axes"
+    yield style.save(
+        figure, results.folder, "outcomes_over_axes", "cost_effectiveness", title, _caption(results, shown)
+    )
+
+
+def icers(results: Results) -> Iterator[Artifact]:
+    swept, appraisal = results.swept, results.appraisal
+    slices = [results.along(appraisal["icer"], axis) for axis in swept]
+    if not any(np.isfinite(values).any() for values in slices):
+        return
+    present = np.any([np.isfinite(values).any(axis=1) for values in slices], axis=0)
+    shown = [name for name, has in zip(results.study.strategy_names, present, strict=True) if has]
+    figure, panels = style.panels(len(swept), 2, 2.7 if len(swept) < 3 else 2.0)
+    for panel, axis, values in zip(panels, swept, slices, strict=True):
+        unsolved = np.isnan(results.along(appraisal["cost"], axis))
+        _lines(results, panel, axis, values, unsolved, shown, "", 80 if len(swept) == 1 else 40, logarithmic=20)
+        if results.threshold.stated and (results.threshold.value or panel.get_yscale() != "log"):
+            panel.axhline(results.threshold.value, color="black", linewidth=0.7, linestyle=":", label="threshold")
+    figure.supylabel(style.literal(results.labels.icer, 50 if len(swept) < 3 else 70))
+    _legend(results, figure, shown)
+    caption = "A strategy has an ICER only where it is efficient, against the next cheaper efficient one. "
+    caption += _caption(results, results.study.strategy_names)
+    yield style.save(
+        figure, results.folder, "icer_over_axes", "cost_effectiveness", "ICER over the swept axes", caption
+    )
+
+
+def _shown(results: Results) -> list[str]:
+    """Every strategy, or if they are too many, those most often efficient, or with the lowest objective."""
+    names = results.study.strategy_names
+    data: xr.DataArray = (
+        -results.appraisal["icer"].notnull().astype(int) if results.study.economics else results.sweep["objective"]
+    )
+    order = np.argsort(data.to_numpy().reshape(len(names), -1).sum(axis=1), kind="stable")
+    return [names[index] for index in sorted({0, *order[: MOST_LINES - 1]})] if len(names) > MOST_LINES else names
+
+
+def _lines(
+    results: Results,
+    panel: Axes,
+    axis: Axis,
+    values: np.ndarray,
+    unsolved: np.ndarray,
+    shown: list[str],
+    label: str,
+    width: int,
+    logarithmic: float = 300,
+) -> None:
+    """`values` and `unsolved` are (strategy, value of the axis)."""
+    places, names = parts.positions(axis), results.study.strategy_names
+    drawn = values[[names.index(name) for name in shown]]
+    # Doing nothing costs nothing, which a log scale cannot show; the strategies that act are the ones compared.
+    acting = drawn[np.nan_to_num(drawn).any(axis=1)]
+    if log := parts.spans_decades(acting, logarithmic) and np.nanmax(acting) < 1e9 * np.nanmin(acting):
+        panel.set_yscale("log", nonpositive="mask")
+    for rank, (strategy, row) in enumerate(zip(shown, drawn, strict=True)):
+        keywords = parts.marked_line(results, strategy) | {"markersize": 3.5, "markeredgewidth": 0, "linewidth": 1.1}
+        if log and not (row > 0).any():
+            continue
+        if axis.kind == "table":  # nothing lies between two rows, so no line joins them
+            panel.plot(places + 0.6 * ((rank + 0.5) / len(shown) - 0.5), row, **keywords | {"linestyle": "none"})
+        else:
+            known = np.pad(np.isfinite(row), 1)
+            alone = known[1:-1] & ~known[:-2] & ~known[2:]
+            step = -(-len(row) // MOST_MARKS)
+            panel.plot(places, row, markevery=alone | (np.arange(len(row)) % step == rank % step), **keywords)
+    parts.set_axis(panel, axis, width=width)
+    panel.update_datalim([(places[0], 1), (places[-1], 1)], updatey=False)
+    panel.set_ylabel(style.literal(label, 28))
+    parts.mark_unsolved(panel, places[unsolved.any(axis=0)])
+
+
+def _legend(results: Results, figure: Figure, shown: list[str]) -> None:
+    handles = [parts.key(**parts.marked_line(results, name)) for name in shown]
+    handles += [line for panel in figure.axes for line in panel.lines if line.get_label() in ("unsolved", "threshold")]
+    style.legend(figure, "Strategy", handles)
+
+
+def _caption(results: Results, shown: list[str]) -> str:
+    text = f"Each panel varies one axis from the default point, {results.place()}."
+    if len(shown) < (count := len(results.study.strategy_names)):
+        text += f" {len(shown)} of the {count} strategies are drawn."
+    if not results.sweep["converged"].all():
+        text += " A red cross marks a value at which some strategy is unsolved."
+    return text

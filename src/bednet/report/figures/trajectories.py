@@ -1,0 +1,134 @@
+"""States and controls over time, at the default point."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bednet.report import style
+from bednet.report.figures import parts
+from bednet.report.results import Results
+from bednet.storage import Artifact
+
+STATES_IN_A_FIGURE = 12
+MOST_LINES = 5
+
+
+def states(results: Results) -> Iterator[Artifact]:
+    model, paths, shown = results.study.model, results.paths, _featured(results)
+    if not shown:
+        return
+    names = list(model.states)
+    pages = np.array_split(np.arange(len(names)), -(-len(names) // STATES_IN_A_FIGURE))
+    for page, members in enumerate(pages, 1):
+        figure, panels = style.panels(len(members), 2 if len(members) == 4 else 3, 1.65 if len(names) > 2 else 2.6)
+        for panel, index in zip(panels, members, strict=True):
+            values = paths[names[index]].sel(strategy=shown).to_numpy()
+            for strategy, path in zip(shown, values, strict=True):
+                panel.plot(paths["time"].to_numpy(), path, **parts.line(results, strategy))
+            _dress(results, panel, names[index], 26 if len(members) > 2 else 40)
+            if np.ptp(values) <= 1e-6 * abs(level := float(values.mean())) and level:  # constant but for rounding
+                panel.set_ylim(sorted((0.95 * level, 1.05 * level)))
+        _finish(results, figure, shown)
+        title = "States with and without control" if len(results.study.strategies) > 1 else "States"
+        title += f" ({page} of {len(pages)})" if len(pages) > 1 else ""
+        name = "states" if page == 1 else f"states_{page}"
+        yield style.save(figure, results.folder, name, "controls", title, _caption(results, shown))
+
+
+def controls(results: Results) -> Iterator[Artifact]:
+    featured = [name for name in _featured(results) if name != "none"]
+    solved = [name for name in _solved(results) if name != "none"]
+    if not solved:
+        return
+    shown = solved if len(solved) <= 8 else featured
+    used = [control for control in results.study.model.controls if _users(results, control, shown)]
+    figure, panels = style.panels(len(used), 2 if len(used) == 4 else 3, 2.4 if len(used) < 3 else 1.9)
+    for panel, control in zip(panels, used, strict=True):
+        users = _users(results, control, shown)
+        values = results.paths[control].sel(strategy=users).to_numpy()
+        for strategy, path in zip(users, values, strict=True):
+            panel.plot(results.paths["time"].to_numpy(), path, **parts.line(results, strategy))
+        low, high = _span(values)
+        panel.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
+        _dress(results, panel, control, 40 if len(used) in (1, 2, 4) else 26)
+    _finish(results, figure, shown)
+    caption = "Each control's level, in the strategies that use it. " + _caption(results, shown)
+    yield style.save(figure, results.folder, "controls", "controls", "Control profiles", caption.strip())
+    if len(shown) < len(solved):
+        yield _strips(results, solved)
+
+
+def _strips(results: Results, solved: list[str]) -> Artifact:
+    """Many lines at the same bound would hide each other, so each strategy gets a strip of colour."""
+    model, times = results.study.model, results.paths["time"].to_numpy()
+    users = {control: names for control in model.controls if (names := _users(results, control, solved)[:32])}
+    figure, panels = style.panels(len(users), 2, 0.7 + 0.14 * max(map(len, users.values())))
+    for panel, (control, names) in zip(panels, users.items(), strict=True):
+        values = results.paths[control].sel(strategy=names).to_numpy()
+        low, high = _span(values)
+        extent = (times[0], times[-1], len(names) - 0.5, -0.5)
+        image = panel.imshow(values, aspect="auto", extent=extent, interpolation="none", vmin=low, vmax=high)
+        panel.hlines(np.arange(1, len(names)) - 0.5, times[0], times[-1], color="white", linewidth=1)
+        panel.set_yticks(range(len(names)), [style.literal(name, 28, 1) for name in names])
+        panel.tick_params(axis="y", length=0)
+        panel.set_title(style.literal(results.titled(control), 34))
+        figure.colorbar(image, cax=panel.inset_axes((1.03, 0, 0.035, 1)))
+    figure.supxlabel(style.time_label(model))
+    caption = f"Colour gives the control's level.{results.at()}{parts.left_out(_unsolved(results))}"
+    if any(len(_users(results, control, solved)) > len(names) for control, names in users.items()):
+        caption += " Each panel stops after 32 strategies."
+    return style.save(figure, results.folder, "controls_by_strategy", "controls", "Controls in each strategy", caption)
+
+
+def _span(values: np.ndarray) -> tuple[float, float]:
+    low, high = min(float(np.nanmin(values)), 0.0), max(float(np.nanmax(values)), 0.0)
+    return (low, high) if high - low > 1e-9 else (0.0, 1.0)
+
+
+def _solved(results: Results) -> list[str]:
+    converged = results.paths["converged"].to_numpy()
+    return [name for name, solved in zip(results.study.strategy_names, converged, strict=True) if solved]
+
+
+def _unsolved(results: Results) -> list[str]:
+    solved = set(_solved(results))
+    return [name for name in results.study.strategy_names if name not in solved]
+
+
+def _users(results: Results, control: str, strategies: list[str]) -> list[str]:
+    return [name for name in strategies if control in results.controls_of(name)]
+
+
+def _featured(results: Results) -> list[str]:
+    """The few strategies that are drawn as lines: no control, the largest, and those that matter to the decision."""
+    solved = _solved(results)
+    wanted: list[str | None] = ["none", max(solved, key=lambda name: name.count("+"), default=None)]
+    if results.study.economics:
+        wanted += [results.labels.comparator, results.chosen, *results.ranges["strategy"]]
+    kept = [name for name in dict.fromkeys([*wanted, *solved]) if name in solved][:MOST_LINES]
+    return [name for name in solved if name in kept]
+
+
+def _dress(results: Results, panel: Axes, name: str, width: int) -> None:
+    model = results.study.model
+    panel.set_title(style.literal(results.titled(name), width))
+    panel.set_xlim(0, model.horizon + model.follow_up)
+    if model.follow_up:
+        panel.axvspan(model.horizon, model.horizon + model.follow_up, color="#F0F0F0", zorder=0, label="follow-up")
+
+
+def _finish(results: Results, figure: Figure, shown: list[str]) -> None:
+    figure.supxlabel(style.time_label(results.study.model))
+    handles = [parts.key(**parts.line(results, name)) for name in shown]
+    handles += [*figure.axes[0].patches, *parts.unsolved_keys(_unsolved(results)[:8])]
+    style.legend(figure, "Strategy", handles)
+
+
+def _caption(results: Results, shown: list[str]) -> str:
+    count = len(results.study.strategy_names)
+    text = results.at() + parts.left_out(_unsolved(results))
+    if len(set(_solved(results)) - {"none", *shown}):
+        text += f" {len(shown)} of the {count} strategies are drawn."
+    return text.strip()

@@ -1,0 +1,179 @@
+"""The figures of a probabilistic sensitivity analysis, from the economics stage's tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bednet.report import style
+from bednet.report.figures import parts
+from bednet.report.palette import COLOURS, INK
+from bednet.report.results import Results
+from bednet.storage import Artifact
+from bednet.tabular import number
+
+MOST_DRAWS = 1000
+MOST_BARS = 20
+MOST_LINES = 17
+TREATMENTS = {"fixed": "Schedules fixed at the central values", "reoptimised": "Schedules optimised again in each draw"}
+
+
+def figures(results: Results) -> Iterator[Artifact]:
+    drawers = {
+        "psa_draws": _scatter,
+        "psa_acceptability": _acceptability,
+        "psa_evpi": _evpi,
+        "psa_evppi": _evppi,
+        "psa_tornado": _tornado,
+    }
+    for name, draw in drawers.items() if results.study.uncertainty else ():
+        if (table := results.table(name)) is not None and len(table):
+            yield from draw(results, table)
+
+
+def _save(results: Results, figure: Figure, name: str, title: str, caption: str) -> Artifact:
+    assert results.study.uncertainty
+    figure.axes[0].set_title(TREATMENTS[results.study.uncertainty.schedule], loc="left", color="#555555", fontsize=7.5)
+    caption = f"{caption}{results.at()} {results.labels.draws}"
+    if results.table("psa_failures") is not None:
+        caption += " Some draws failed and are left out: see the table of failed draws."
+    return style.save(figure, results.folder, name, "uncertainty", title, caption)
+
+
+def _scatter(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
+    names = results.labels
+    figure, (panel,) = style.panels(height=3.7)
+    means = table.groupby("strategy", sort=False)[["effect", "added_cost", "net_benefit"]].mean()
+    means = means[means.index.isin([names.comparator, *means["net_benefit"].nlargest(MOST_LINES).index])]
+    draws = table["draw"].unique()
+    # Rows alternate between strategies, so no one cloud lies on top of the others.
+    rows = table[table["draw"].isin(draws[:MOST_DRAWS]) & table["strategy"].isin(means.index.drop(names.comparator))]
+    colours = {name: results.look(name).colour for name in means.index}
+    if len(rows):
+        dots = {"s": 5, "alpha": 0.4, "linewidth": 0, "rasterized": True, "legend": False}
+        sns.scatterplot(rows, x="effect", y="added_cost", hue="strategy", palette=colours, ax=panel, **dots)
+    for strategy, mean in means.iterrows():
+        mark = {"linestyle": "none", "markersize": 7, "markeredgecolor": "black", "markeredgewidth": 0.7}
+        panel.plot(mean["effect"], mean["added_cost"], **parts.marked_line(results, str(strategy)) | mark)
+    parts.zero_line(panel)
+    label = "the study's threshold" if results.threshold.stated else "illustrative threshold"
+    panel.axline((0, 0), slope=results.threshold.value, color=INK, linewidth=0.8, linestyle=":", label=label)
+    panel.set_xlabel(style.literal(names.effect, 70))
+    panel.set_ylabel(style.literal(f"Added cost against {names.comparator}, in {names.cost_unit}", 48))
+    style.legend(figure, "Mean of each strategy")
+    count = f"the first {MOST_DRAWS:,} of {len(draws):,}" if len(draws) > MOST_DRAWS else f"{len(draws):,}"
+    caption = f"One dot for each strategy in each of {count} draws. Below the dotted line, net benefit is positive."
+    yield _save(results, figure, "psa_plane", "Cost and effect in each draw", caption)
+
+
+def _over_thresholds(results: Results, panel: Axes, label: str) -> None:
+    parts.mark_threshold(panel, results)
+    panel.set_xlim(0, results.threshold.highest)
+    panel.set(xlabel=style.literal(results.labels.threshold, 70), ylabel=style.literal(label, 42))
+
+
+def _acceptability(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
+    groups = {str(name): rows for name, rows in table.groupby("strategy", sort=False)}
+    contenders = {name: rows for name, rows in groups.items() if rows["probability"].max() > 0 or rows["optimal"].any()}
+    never = f" Never best, and not drawn: {', '.join(n for n in groups if n not in contenders)}."
+    never = never if len(contenders) < len(groups) else ""
+    optimal = table[table["optimal"]]
+    band = {"color": "#CCCCCC", "linewidth": 5, "zorder": 0, "solid_capstyle": "butt"}
+
+    figure, (panel,) = style.panels(height=3.2)
+    for strategy, rows in contenders.items():
+        x, chance, error = (rows[name] for name in ("willingness_to_pay", "probability", "standard_error"))
+        panel.plot(x, chance, **parts.line(results, strategy))
+        colour = results.look(strategy).colour
+        panel.fill_between(x, chance - 1.96 * error, chance + 1.96 * error, color=colour, alpha=0.15, linewidth=0)
+        # At a switching point the table names the cheaper strategy, and the dearer one starts from there.
+        own = rows["optimal"] | rows["optimal"].shift(-1, fill_value=False)
+        panel.plot(x, chance.where(own), **band)
+    panel.plot([], [], **band, label="highest expected\nnet benefit (CEAF)")
+    _over_thresholds(results, panel, "Probability of being best")
+    panel.set_ylim(-0.02, 1.02)
+    style.legend(figure, "Strategy")
+    caption = (
+        "The share of draws in which each strategy is best (CEAC), with 95% Monte Carlo bands. The grey band follows "
+        f"the strategy to choose, which need not be the one most often best (CEAF).{never}"
+    )
+    yield _save(results, figure, "psa_acceptability", "Acceptability curves and frontier", caption)
+
+    figure, (panel,) = style.panels(height=3.2)
+    for strategy, rows in contenders.items():
+        panel.plot(rows["willingness_to_pay"], rows["expected_loss"], **parts.line(results, strategy))
+    panel.plot(optimal["willingness_to_pay"], optimal["expected_loss"], **band, label="least loss (EVPI)")
+    _over_thresholds(results, panel, f"Expected loss, in {results.labels.cost_unit}")
+    top = min(panel.get_ylim()[1], 8 * optimal["expected_loss"].max() or np.inf)
+    panel.set_ylim(-0.02 * top, top)
+    style.legend(figure, "Strategy")
+    caption = f"The net benefit forgone on average by choosing each strategy. Large losses run off the top.{never}"
+    yield _save(results, figure, "psa_expected_loss", "Expected loss", caption)
+
+
+def _evpi(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
+    figure, (panel,) = style.panels(height=2.6)
+    x, value, margin = table["willingness_to_pay"], table["evpi"], 1.96 * table["standard_error"]
+    panel.plot(x, value, color=INK, label="EVPI")
+    panel.fill_between(x, value - margin, value + margin, color="#DDDDDD", linewidth=0, label="95% Monte Carlo band")
+    _over_thresholds(results, panel, f"EVPI, in {results.labels.cost_unit}")
+    panel.set_ylim(bottom=0)
+    style.legend(figure)
+    caption = "The most that it is worth paying to learn every uncertain parameter before choosing a strategy."
+    yield _save(results, figure, "psa_evpi", "Expected value of perfect information", caption)
+
+
+def _bars(results: Results, table: pd.DataFrame) -> tuple[Figure, Axes, pd.DataFrame, str]:
+    """A panel with a row for each of the first parameters, and a sentence on those left out."""
+    rows = table.head(MOST_BARS)
+    figure, (panel,) = style.panels(height=0.6 + 0.3 * max(len(rows), 3))
+    panel.set_yticks(range(len(rows)), [style.literal(results.titled(name), 46, 2) for name in rows["parameter"]])
+    panel.set_ylim(len(rows) - 0.4, -0.6)
+    panel.tick_params(axis="y", length=0)
+    return figure, panel, rows, f" The first {len(rows)} of {len(table)} are drawn." if len(rows) < len(table) else ""
+
+
+def _evppi(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
+    if table["evppi"].isna().all():
+        return
+    figure, panel, rows, cut = _bars(results, table.dropna(subset="evppi"))
+    errors = {"xerr": 1.96 * rows["standard_error"].fillna(0), "error_kw": {"elinewidth": 0.8}}
+    panel.barh(range(len(rows)), rows["evppi"], 0.65, color=COLOURS[4], **errors)
+    panel.set_xlim(0, None if rows["evppi"].any() else 1)
+    panel.set_xlabel(style.literal(f"EVPPI, in {results.labels.cost_unit}", 60))
+    caption = (
+        f"The value of learning one parameter or group before choosing, at {results.threshold_text}, by regression, "
+        f"with 95% Monte Carlo intervals. The values do not add up to the EVPI.{cut}"
+    )
+    yield _save(results, figure, "psa_evppi", "Value of learning each parameter", caption)
+
+
+def _tornado(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
+    figure, panel, rows, cut = _bars(results, table)
+    centre, strategy, versus = (rows[name].iloc[0] for name in ("net_benefit_central", "strategy", "versus"))
+    places = np.arange(len(rows))
+    same_side = (rows["net_benefit_low"] - centre) * (rows["net_benefit_high"] - centre) > 0
+    for end, colour, shift in (("low", COLOURS[4], -0.17), ("high", COLOURS[5], 0.17)):
+        values, heights = rows[f"net_benefit_{end}"].to_numpy(), places + shift * same_side.to_numpy()
+        bars = panel.barh(heights, values - centre, np.where(same_side, 0.33, 0.66), left=centre, color=colour)
+        bars.set_label(f"parameter {end}")
+        texts = [number(value, 3) if np.isfinite(net) else "" for value, net in zip(rows[end], values, strict=True)]
+        texts = [
+            text if abs(net - centre) > 1e-6 * abs(centre) else "" for text, net in zip(texts, values, strict=True)
+        ]
+        panel.bar_label(bars, texts, padding=2, fontsize=6.5)
+        if (failed := np.isnan(values)).any():
+            panel.plot(np.full(failed.sum(), centre), heights[failed], **parts.UNSOLVED)
+    panel.use_sticky_edges = False
+    panel.margins(x=0.18)
+    panel.axvline(centre, color=INK, linewidth=0.8)
+    panel.set_xlabel(style.literal(f"{results.labels.net_benefit} of {strategy} against {versus}", 52))
+    style.legend(figure)
+    caption = (
+        f"Net benefit at {results.threshold_text}, with one parameter at its 2.5% or 97.5% quantile, written beside "
+        f"the bar, and the others central.{cut}"
+    )
+    yield _save(results, figure, "psa_tornado", "Tornado of net benefit", caption)

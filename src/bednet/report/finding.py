@@ -1,0 +1,237 @@
+"""What a study found, in plain sentences, and what a reader must know before relying on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bednet.economics.findings import findings
+from bednet.economics.labels import budget_unit
+from bednet.economics.schema import EFFORT_COST
+from bednet.report.diagnostics import Diagnostics
+from bednet.report.results import TIE, Results, listed, outcome_label
+from bednet.tabular import number
+
+MOST_NAMED = 6
+
+
+@dataclass(frozen=True)
+class Finding:
+    lead: str  # stands alone, as in the index
+    paragraphs: list[str]
+    caveats: list[str]
+
+
+def conclude(results: Results, diagnostics: Diagnostics) -> Finding:
+    study = results.study
+    if results.appraised:
+        lead, *paragraphs = _decision(results)
+        paragraphs += [_over_the_grid(results), " ".join(findings(study, results.folder))]
+    else:
+        lead, *paragraphs = _lowest_objective(results)
+    paragraphs += [_reproduction(results), _claims(results)]
+    caveats = [*_solver_caveats(results, diagnostics), *_scope_caveats(results)]
+    return Finding(lead, [text for text in paragraphs if text], caveats)
+
+
+def _opening(results: Results, rest: str) -> str:
+    return f"At {place}, {rest}" if (place := results.place()) else rest[0].upper() + rest[1:]
+
+
+def _among(solved: int, total: int) -> str:
+    return f"the {total} strategies" if solved == total else f"the {solved} solved strategies (of {total})"
+
+
+def _decision(results: Results) -> list[str]:
+    rows, names, chosen = results.default_rows, results.labels, results.chosen
+    if chosen is None:
+        cause = f"the comparator, {names.comparator}, is unsolved"
+        return [_opening(results, f"no strategy can be ranked, because {cause}.")]
+    solved = int((rows["status"] != "unsolved").sum())
+    if solved == 1:
+        return [_opening(results, f"there is nothing to compare: only {results.described(chosen)} was solved.")]
+    among, efficient = _among(solved, len(rows)), rows[rows["status"] == "efficient"]
+    if results.threshold.stated:
+        worth = f"with a willingness to pay of {results.threshold_text}"
+        lead = _opening(results, f"{worth}, the best of {among} is {results.described(chosen)}.")
+        return [
+            lead,
+            f"{_against_comparator(results, chosen)} {_next_step(results, efficient)}".strip(),
+            _ladder(results),
+        ]
+    strongest = str(efficient.index[-1])
+    if strongest == names.comparator:
+        lead = _opening(results, f"nothing among {among} averts more {names.harm} than {results.described(strongest)}.")
+    else:
+        lead = _opening(results, f"the one of {among} that averts most {names.harm} is {results.described(strongest)}.")
+        if len(efficient) > 1:
+            price = f"{number(efficient['icer'].iloc[-1], 3)} {names.ratio_unit}"
+            lead += f" It is the best choice only at a willingness to pay above {price}."
+    return [lead, _against_comparator(results, strongest), _ladder(results)]
+
+
+def _against_comparator(results: Results, strategy: str) -> str:
+    names, economics = results.labels, results.study.economics
+    assert economics
+    if strategy == names.comparator:
+        return ""
+    effect, cost = results.default_rows.loc[strategy, ["effect", "added_cost"]]
+    harm = results.sweep[economics.counted(economics.effect)].isel(results.study.default_index)
+    burden = float(harm.sel(strategy=names.comparator))
+    health = f"{'averts' if effect >= 0 else 'adds'} {number(abs(effect), 3)} {names.harm}"
+    if 0 < effect <= burden:
+        health += f" ({_percent(effect / burden)} of {number(burden, 3)})"
+    money = f"{'at an added cost of' if cost >= 0 else 'and saves'} {number(abs(cost), 3)} {names.cost_unit}"
+    return f"Against {results.described(names.comparator)}, it {health} {money}."
+
+
+def _next_step(results: Results, efficient: pd.DataFrame) -> str:
+    names, position = results.labels, list(efficient.index).index(results.chosen)
+    if position + 1 == len(efficient):
+        return f"No solved strategy averts more {names.harm}."
+    step = efficient.iloc[position + 1]
+    return (
+        f"Going further, to {step.name}, would avert {number(step['incremental_effect'], 3)} more {names.harm}, but at "
+        f"{number(step['icer'], 3)} {names.ratio_unit}."
+    )
+
+
+def _ladder(results: Results) -> str:
+    """The best strategy for each range of thresholds, and those that never are."""
+    ranges, rows, names = results.ranges, results.default_rows, results.labels
+    if len(ranges) == 1:
+        return f"It is best at any willingness to pay: no solved strategy costs less or averts more {names.harm}."
+    steps = [
+        f"{name} up to {number(high, 3)}" if np.isfinite(high) else f"{name} above that"
+        for name, high in zip(ranges["strategy"], ranges["highest"], strict=True)
+    ]
+    text = "" if results.threshold.stated else "The study states no willingness to pay, and the choice depends on it. "
+    text += f"As the willingness to pay rises, in {names.ratio_unit}, the best strategy is {'; then '.join(steps)}."
+    beaten = list(rows.index[rows["status"].str.endswith("dominated")])
+    if beaten:
+        text += f" Never best, since another strategy or a mix of two does better: {listed(beaten, MOST_NAMED)}."
+    return text
+
+
+def _over_the_grid(results: Results) -> str:
+    study, best = results.study, results.best["best"].to_numpy().ravel()
+    if study.points == 1 or (best < 0).all():
+        return ""
+    counts = np.bincount(best[best >= 0], minlength=len(study.strategy_names))
+    order = [index for index in np.argsort(-counts, kind="stable") if counts[index]]
+    at = "that willingness to pay" if results.threshold.stated else f"{results.threshold_text} (the median ICER)"
+    at = f"{results.threshold_text}" if results.threshold.stated and len(results.ranges) != 1 else at
+    if counts.max() == study.points:
+        return f"At {at}, {study.strategy_names[order[0]]} is best at all {study.points:,} points of the grid."
+    shares = [f"{study.strategy_names[index]} at {counts[index]:,}" for index in order[:MOST_NAMED]]
+    if len(order) > MOST_NAMED:
+        shares.append(f"another at {counts[order[MOST_NAMED:]].sum():,}")
+    text = f"Of the {study.points:,} points of the grid, at {at}, the best strategy is {listed(shares)}."
+    if unranked := int((best < 0).sum()):
+        text += f" At {unranked:,} nothing can be ranked."
+    # A count of grid points reflects the ranges chosen, so say which axes move the choice instead of implying odds.
+    grid = results.best["best"].where(results.best["unsolved"] == 0)
+    moving = [axis.name for axis in results.swept if (grid.max(axis.name) > grid.min(axis.name)).any()]
+    return text + (f" The choice changes with {listed(moving)}." if moving else "")
+
+
+def _lowest_objective(results: Results) -> list[str]:
+    study, model = results.study, results.study.model
+    objective = results.solved("objective").isel(study.default_index).to_numpy()
+    names = study.strategy_names
+    if np.isnan(objective).all():
+        return [_opening(results, "no solve converged, so there is nothing to report.")]
+    if len(names) == 1:
+        totals = {name: float(results.solved(name).isel(study.default_index)[0]) for name in results.outcomes}
+        text = listed([f"{outcome_label(name).lower()} {number(total)}" for name, total in totals.items()])
+        lead = _opening(results, "the model was run without control.")
+        return [lead + (f" Its totals are: {text}." if text else "")]
+    lowest = np.nanmin(objective)
+    best = int(np.argmax(objective <= lowest + TIE * abs(lowest)))
+    among = _among(int(np.isfinite(objective).sum()), len(names))
+    lead = f"the lowest objective of {among}, {number(objective[best])}, is that of {results.described(names[best])}."
+    if best and np.isfinite(objective[0]):
+        lead += f" Without control it is {number(objective[0])}."
+    hint = "To rank strategies by cost-effectiveness, name a cost and an effect under 'economics' in the study file."
+    return [_opening(results, lead), hint if len(model.outcomes) > 1 else ""]
+
+
+def _reproduction(results: Results) -> str:
+    if "reproduction_number" not in results.sweep:
+        return ""
+    numbers = results.sweep["reproduction_number"]
+    central = float(numbers.isel(results.study.default_index))
+    if np.isnan(central):
+        return ""
+    low, high = number(float(numbers.min()), 3), number(float(numbers.max()), 3)
+    text = f"With controls at baseline, the reproduction number is {number(central, 3)}"
+    return text + ("." if low == high else f" at the default point, and {low} to {high} over the grid.")
+
+
+def _claims(results: Results) -> str:
+    claims = results.table("claims") if results.study.paper else None
+    if claims is None or claims.empty:
+        return ""
+    counts = listed([f"{verdict} ({count})" for verdict, count in claims["verdict"].value_counts().items()])
+    return f"The verdicts on {len(claims)} claims of the paper, under this study's assumptions, are: {counts}."
+
+
+def _solver_caveats(results: Results, diagnostics: Diagnostics) -> list[str]:
+    study, caveats = results.study, []
+    if diagnostics.unsolved:
+        kinds = listed([f"{kind}: {count:,}" for kind, count in diagnostics.failures.most_common()])
+        text = f"Unsolved, and never ranked: {diagnostics.unsolved:,} of {study.solves:,} solves ({kinds})."
+        converged = results.sweep["converged"].isel(study.default_index).to_numpy()
+        if missing := [name for name, solved in zip(study.strategy_names, converged, strict=True) if not solved]:
+            text += f" At the default point: {listed(missing)}."
+        if set(diagnostics.failures) != {"over budget"}:
+            text += " An unsolved strategy might have been the best."
+        caveats.append(text)
+    if diagnostics.warnings:
+        caveats.append(
+            f"The solver gave a warning in {diagnostics.warnings:,} of {study.solves:,} solves: see its diagnostics."
+        )
+    if diagnostics.disagreements:
+        count = f"{diagnostics.disagreements:,} of {study.solves:,} solves"
+        caveats.append(f"In {count}, different starts reached different optima. The best was kept; a better may exist.")
+    if study.settings.method == "constant":
+        caveats.append("Controls are held at constant levels and are not optimised.")
+    elif study.settings.method in ("relaxed_sweep", "semi_implicit"):
+        caveats.append(
+            f"The controls come from the fixed-step scheme '{study.settings.method}', chosen for comparison."
+        )
+    return caveats
+
+
+def _scope_caveats(results: Results) -> list[str]:
+    study, model, caveats = results.study, results.study.model, []
+    if study.economics:
+        names = results.labels
+        if not names.is_money:
+            caveats.append(
+                " ".join(note for note in names.notes if note.startswith(("Effort", "Costs are the", "The cost")))
+            )
+        if study.settings.method != "constant" and model.controls:
+            caveats.append(
+                "Each schedule minimises the study's objective. It is not optimised again for each threshold."
+            )
+        if not study.uncertainty and len(study.strategy_names) > 1:
+            caveats.append("The ranking takes the parameters as known: it has no probabilistic sensitivity analysis.")
+    elif EFFORT_COST in model.outcomes:
+        caveats.append("Effort cost is the objective's penalty on the controls. It is not money.")
+    if study.budget:
+        cap = "the value of the axis 'budget'" if "budget" in study.dims else number(study.budget.cap or 0)
+        caveats.append(f"Optimised strategies keep {study.budget.outcome} within {cap}, in {budget_unit(study)}.")
+    if assumed := [name for name, parameter in model.parameters.items() if parameter.assumed]:
+        caveats.append(
+            f"Assumed rather than sourced: {len(assumed)} of {len(model.parameters)} parameters ({listed(assumed)})."
+        )
+    if model.controls and not model.follow_up and model.unit:
+        length = f"{number(model.horizon)} {model.unit}{'' if model.horizon == 1 else 's'}"
+        caveats.append(f"The totals cover {length}. Any rebound after the controls stop is not counted.")
+    return caveats
+
+
+def _percent(share: float) -> str:
+    """Never rounded up to 100%, which would claim that nothing is left."""
+    return "over 99.9%" if 0.999 < share < 1 else f"{number(100 * share, 3 if share > 0.99 else 2)}%"

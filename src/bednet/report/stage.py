@@ -1,0 +1,31 @@
+"""The workflow's stage for figures: those of the sweep and its economics, then those of the model's analysis."""
+
+from pathlib import Path
+
+from bednet.report import analysis_figures
+from bednet.report.figures import frontier, maps, spending, sweeps, trajectories, uncertainty
+from bednet.report.results import Results
+from bednet.storage import Artifact
+from bednet.study.definition import Study
+
+# In the report's order: the first figure of the topic `decision` is its headline.
+WITH_ECONOMICS = (
+    maps.best_over_pairs,
+    maps.best_over_thresholds,
+    frontier.net_benefit,
+    frontier.plane,
+    spending.by_control,
+    sweeps.icers,
+    uncertainty.figures,
+)
+ALWAYS = (sweeps.outcomes, trajectories.controls, trajectories.states, spending.budget)
+
+
+def run(study: Study, folder: Path, n_jobs: int = 1) -> list[Artifact]:
+    return [*draw(study, folder), *analysis_figures.draw(study, folder)]
+
+
+def draw(study: Study, folder: Path) -> list[Artifact]:
+    results = Results(study, folder)
+    drawers = (*(WITH_ECONOMICS if results.appraised else ()), *ALWAYS)
+    return [artifact for figures in drawers for artifact in figures(results)]
