@@ -1,5 +1,6 @@
 """The file of `bednet check MODEL --against FILE`: formulas that someone derived by hand. It needs no SymPy."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ from bednet.inputs.expression import Expression, parse, spelling
 from bednet.inputs.schema import Formula, Section, Text, validate
 from bednet.model import checks
 from bednet.model.definition import Model
-from bednet.model.loading import _ordered as ordered
+from bednet.model.loading import ordered
 
 _LETTERS = ("lambda", "psi", "xi", "zeta", "adjoint")
 
@@ -61,7 +62,10 @@ def read_typed(path: Path, model: Model, named_at: Place | None = None) -> Typed
     adjoints = _adjoint_names(model, own)
 
     def read(text: str, role: str, *keys: str) -> Expression:
-        return parse(text, own | adjoints.keys(), document.place(*keys), role)
+        # Offered both lambda1 and lambda_1, the parser would refuse to choose one for λ₁.
+        joined = {spelling(name) for name in re.findall(r"[^\W\d_]+[0-9]+", text)}
+        offered = {name for name in adjoints if "_" in name or name in joined}
+        return parse(text, own | offered, document.place(*keys), role)
 
     definitions = {n: read(text, f"the definition '{n}'", "definitions", n) for n, text in file.definitions.items()}
     states, controls = {n: n for n in model.states}, {n: n for n in model.controls}

@@ -1,0 +1,63 @@
+# Unyong (2018), posed as its text describes it: u is protection, and the objective counts the infected.
+# saturated_as_published.yaml follows its equations instead. vivax.yaml explains the keys, and
+# docs/papers/unyong2018.md has the findings.
+model: saturated
+title: Malaria with saturating incidence (Unyong 2018), corrected
+
+# 7 x 7 x 8 x 3 points and 4 strategies: 4,704 solves.
+sweep:
+  # The paper gives no weights. Our 50 lies in the middle, between a control at its bound and one hardly used.
+  B1: {log: [0.05, 50000], n: 7}
+  B2: {log: [0.05, 50000], n: 7}
+  # R0 is proportional to the biting rate: 0.041 at the paper's 0.02, and 1 near 0.49.
+  b: {linear: [0.02, 0.72], n: 8}
+  # Nor does the paper give the saturation constant. 0 is mass action.
+  nu: [0, 0.01, 0.1]
+
+analysis:
+  vary: [b, beta, beta_v, mu_v, gamma, alpha, nu]
+  samples: 400
+  sobol_samples: 128
+  contour: [b, mu_v]
+
+paper:
+  assumed: horizon
+  # The printed adjoints and controls belong to the other form of the model, and are checked there.
+  printed: ../papers/unyong2018_r0.yaml
+
+  figures:  # `cases` is [none, all] unless it is given
+    1: {caption: Susceptible humans with and without control., panels: [S]}
+    2: {caption: Exposed humans with and without control., panels: [E]}
+    3: {caption: Infectious humans with and without control., panels: [I]}
+    4: {caption: Recovered humans with and without control., panels: [R]}
+
+  claims:  # each compares averages over the horizon
+    - claim: Susceptible humans are fewer with control than without.
+      where: Figure 1
+      values:
+        with: {measure: mean, of: S}
+        without: {measure: mean, of: S, case: none}
+      test: with < without
+    - claim: Exposed humans are more with control than without.
+      where: Figure 2
+      values:
+        with: {measure: mean, of: E}
+        without: {measure: mean, of: E, case: none}
+      test: with > without
+    - claim: Infectious humans are fewer with control than without.
+      where: Figure 3
+      values:
+        with: {measure: mean, of: I}
+        without: {measure: mean, of: I, case: none}
+      test: with < without
+    - claim: Recovered humans are more with control than without.
+      where: Figure 4
+      values:
+        with: {measure: mean, of: R}
+        without: {measure: mean, of: R, case: none}
+      test: with > without
+    - claim: The simulation is at the endemic state, which needs R0 above 1.
+      where: Section 3
+      values:
+        R0: {measure: R0}
+      test: R0 > 1

@@ -1,0 +1,153 @@
+"""By which terms, or by which factor, a typed formula differs from the derived one."""
+
+import itertools
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from bednet.analysis.time_limit import within
+from bednet.derivation.notation import Notation
+from bednet.derivation.probe import Probe
+
+MOST_TERMS = 2000  # of one product, multiplied out
+SECONDS, SECONDS_IN_ALL = 5.0, 30.0  # of symbolic work for one formula, and for one file
+
+Terms = dict[sp.Expr, sp.Expr]  # each product, and its numerical coefficient
+Fault = tuple[str, sp.Expr, sp.Expr]  # a sentence with two places, and what goes in them
+
+EXTRA, MISSING, SIGN = "extra term: {}", "missing term: {1}", "wrong sign on the term {}"
+REPLACED, EXCESS = "has {} in place of {}", "typed minus derived: {}"
+
+
+def monomial_ratio(typed: np.ndarray, derived: np.ndarray, values: Mapping[sp.Symbol, np.ndarray]) -> sp.Expr | None:
+    """typed / derived, if it is a number times powers of the symbols. The logarithm of that is linear."""
+    with np.errstate(all="ignore"):
+        ratio = typed / derived
+        logarithms = np.log(np.abs([ratio, np.full(len(ratio), np.e), *values.values()]))
+    usable = np.isfinite(logarithms).all(axis=0)
+    if usable.sum() < 2 * len(logarithms) + 10:
+        return None
+    target, design = logarithms[0, usable], logarithms[1:, usable].T
+    powers = np.round(2 * np.linalg.lstsq(design, target)[0][1:]) / 2
+    with np.errstate(all="ignore"):
+        rest = (ratio / math.prod(value**power for value, power in zip(values.values(), powers, strict=True)))[usable]
+    constant = float(np.median(rest))
+    if not np.allclose(rest, constant, rtol=1e-6, atol=0):
+        return None
+    simple = Fraction(constant).limit_denominator(100)
+    exact = math.isclose(simple, constant, rel_tol=1e-10)
+    number = sp.Rational(simple.numerator, simple.denominator) if exact else sp.Float(f"{constant:.10g}")
+    return number * sp.Mul(*(s ** sp.Rational(int(2 * power), 2) for s, power in zip(values, powers, strict=True)))
+
+
+class Differences:
+    def __init__(self, show: Notation, probe: Probe) -> None:
+        self.show, self.probe, self.system = show, probe, show.system
+        self.seconds_left = SECONDS_IN_ALL
+        written_out = {symbol: self.unfolded(symbol) for symbol in self.system.definitions}
+        states = {self.system.symbols[name] for name in self.system.model.states}
+        # A total such as N reads better by its name. Other definitions hide the term that is wrong.
+        self.totals = {total: name for name, total in written_out.items() if total.is_Add and set(total.args) <= states}
+
+    def sentences(self, typed: sp.Expr, derived: sp.Expr) -> list[str]:
+        started, allowed = time.thread_time(), min(SECONDS, self.seconds_left)
+        found = within(allowed, lambda: list(self._sentences(self._named(typed), self._named(derived))))
+        self.seconds_left -= time.thread_time() - started
+        return found or ["the values differ, but the term could not be isolated in the time allowed"]
+
+    def unfolded(self, expression: sp.Expr) -> sp.Expr:
+        while expression.free_symbols & self.probe.definitions.keys():
+            expression = expression.xreplace(self.probe.definitions)
+        return expression
+
+    def _named(self, expression: sp.Expr) -> sp.Expr:
+        return self.unfolded(expression).xreplace(self.totals)
+
+    def _sentences(self, typed: sp.Expr, derived: sp.Expr) -> Iterator[str]:
+        symbols = sorted((typed.free_symbols | derived.free_symbols), key=str)
+        ratio = monomial_ratio(self.probe(typed), self.probe(derived), {s: self.probe(s) for s in symbols})
+        if ratio is not None:
+            yield "the sign is reversed" if ratio == -1 else f"typed = derived * {self.show.operand(ratio)}"
+            return
+        ours, theirs = self._by_adjoint(derived), self._by_adjoint(typed)
+        weights: dict[Fault, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for adjoint in (sp.S.One, *self.system.adjoints.values()):
+            for sentence, left, right in self._faults(theirs[adjoint], ours[adjoint]):
+                sign = -1 if (sentence, -left, -right) in weights else 1
+                weights[sentence, sign * left, sign * right] += sign * adjoint
+        for (sentence, left, right), weight in weights.items():
+            yield sentence.format(*(self.show.inner(weight * self._gathered(side)) for side in (left, right)))
+
+    def _by_adjoint(self, expression: sp.Expr) -> dict[sp.Expr, Terms]:
+        groups: dict[sp.Expr, Terms] = defaultdict(dict)
+        for product, coefficient in _multiplied_out(expression).items():
+            adjoint = next((factor for factor in sp.Mul.make_args(product) if factor in self.show.adjoints), sp.S.One)
+            groups[adjoint][product / adjoint] = coefficient
+        return groups
+
+    def _faults(self, typed: Terms, derived: Terms) -> Iterator[Fault]:
+        """What differs in the coefficient of one adjoint."""
+        if self.probe.equal(_sum(typed), _sum(derived)):
+            return
+        if self.probe.equal(_sum(typed), -_sum(derived)):
+            yield SIGN, _sum(typed), _sum(derived)
+            return
+        ratios = {product: float(typed[product] / derived[product]) for product in typed.keys() & derived.keys()}
+        alike = {product for product, ratio in ratios.items() if math.isclose(abs(ratio), 1, rel_tol=1e-12)}
+        if reversed_terms := _sum({product: typed[product] for product in alike if ratios[product] < 0}):
+            yield SIGN, reversed_terms, -reversed_terms
+        extra, missing = (_sum({p: c for p, c in side.items() if p not in alike}) for side in (typed, derived))
+        if self.probe.equal(extra, missing):
+            return
+        if extra == 0 or missing == 0:
+            yield MISSING if extra == 0 else EXTRA, extra, missing
+        else:
+            yield self._replacement(extra, missing)
+
+    def _replacement(self, extra: sp.Expr, missing: sp.Expr) -> Fault:
+        """Most of both sides may be one thing in two forms, such as a quotient rule before and after simplifying."""
+        for term in sp.Add.make_args(extra):
+            if self.probe.equal(extra - term, missing):
+                return EXTRA, term, sp.S.Zero
+        for term in sp.Add.make_args(missing):
+            if self.probe.equal(extra, missing - term):
+                return MISSING, sp.S.Zero, term
+        for left, right in itertools.product(sp.Add.make_args(extra)[:12], sp.Add.make_args(missing)[:12]):
+            if self.probe.equal(extra - left, missing - right):
+                return REPLACED, left, right
+        excess = self._gathered(sp.together(extra - missing))
+        if 2 * sp.count_ops(excess) < sp.count_ops(self._gathered(extra)) + sp.count_ops(self._gathered(missing)):
+            return EXCESS, excess, sp.S.Zero
+        return REPLACED, extra, missing
+
+    def _gathered(self, expression: sp.Expr) -> sp.Expr:
+        """As a product, unless that is longer."""
+        if expression.has(sp.Float, sp.Function) or len(expression.free_symbols) > 25:
+            return sp.factor_terms(expression)  # full factoring rescales decimals, and is slow in many symbols
+        factors = sp.factor(expression)
+        return (factors if sp.count_ops(factors) <= sp.count_ops(expression) + 1 else expression).xreplace(self.totals)
+
+
+def _sum(terms: Terms) -> sp.Expr:
+    return sp.Add(*(coefficient * product for product, coefficient in terms.items()))
+
+
+def _multiplied_out(expression: sp.Expr) -> Terms:
+    """Unlike `expand`, this leaves denominators and the arguments of functions as they were written."""
+
+    def products(part: sp.Expr) -> list[sp.Expr]:
+        if part.is_Add:
+            return [product for term in part.args for product in products(term)]
+        if part.is_Mul:
+            choices = [products(factor) for factor in part.args]
+            if math.prod(map(len, choices)) <= MOST_TERMS:
+                return [sp.Mul(*chosen) for chosen in itertools.product(*choices)]
+        return [part]
+
+    terms = sp.Add(*products(expression)).as_coefficients_dict()
+    return {product: coefficient for product, coefficient in terms.items() if coefficient != 0}

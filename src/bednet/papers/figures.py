@@ -1,0 +1,92 @@
+"""The counterpart of one of a paper's figures."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bednet.model.definition import Model, strategy_name
+from bednet.papers.cases import Solved
+from bednet.papers.schema import Figure, Panel
+from bednet.report import palette, style
+from bednet.storage import Artifact
+
+DECADES = 9  # on a log axis; what lies further below the peak is the integrator's noise
+
+
+def draw(number: str, spec: Figure, model: Model, cases: Mapping[str, Solved], folder: Path) -> Artifact:
+    count = len(spec.panels)
+    width = {1: 4.8}.get(count, style.WIDTH)
+    figure, grid = style.panels(count, columns=2 if count == 4 else 3, height=2.0, width=width)
+    used = {name: cases[name] for panel in spec.panels for name in panel.cases or spec.cases}
+    looks = _case_looks(used, model)
+    for position, (axes, panel) in enumerate(zip(grid, spec.panels, strict=True)):
+        shown = {name: used[name] for name in panel.cases or spec.cases}
+        _panel(axes, panel, shown, looks, model)
+        if count > 1:
+            axes.set_title(f"({chr(ord('a') + position)})", loc="left")
+    style.legend(figure)
+    caption = spec.caption
+    if failed := [f"{case.label} ({case.status})" for case in used.values() if not case.converged]:
+        caption += " Left out, because not solved: " + ", ".join(failed) + "."
+        figure.suptitle(style.literal("Not solved: " + ", ".join(failed), 60, 2), fontsize=8)
+    title = f"Counterpart of the paper's Figure {number}"
+    return style.save(figure, folder, f"paper_figure_{number}", "paper", title, caption)
+
+
+def _case_looks(cases: Mapping[str, Solved], model: Model) -> dict[str, palette.Look]:
+    """A case has its strategy's colour. Further cases of that strategy take colours that the figure has not used."""
+    looks = {name: palette.look(strategy_name(case.strategy), model.controls) for name, case in cases.items()}
+    taken: set[str] = set()
+    for position, (name, look) in enumerate(looks.items()):
+        if look.colour in taken:
+            free = [colour for colour in palette.COLOURS if all(colour != other.colour for other in looks.values())]
+            looks[name] = replace(palette.nth_look(position), colour=free[0] if free else look.colour)
+        taken.add(looks[name].colour)
+    return looks
+
+
+def _panel(
+    axes: Axes, panel: Panel, cases: Mapping[str, Solved], looks: Mapping[str, palette.Look], model: Model
+) -> None:
+    curves = []
+    for position, (name, case) in enumerate(cases.items()):
+        for quantity in panel.show if case.converged else ():
+            if len(panel.show) == 1:
+                stroke = style.stroke(looks[name]) | {"label": style.literal(case.label, 22)}
+            else:
+                stroke = _quantity_stroke(quantity, model, case, position if len(cases) > 1 else None)
+            curves.append(case.path[quantity].to_numpy())
+            axes.plot(case.path["time"], curves[-1], **stroke)
+    only_controls = set(panel.show) <= model.controls.keys()
+    label = _named(panel.show[0], model) if len(panel.show) == 1 else "Control" if only_controls else "Level"
+    axes.set(xlabel=style.time_label(model), ylabel=style.literal(label, 26), xlim=(0, model.horizon))
+    if not curves:
+        return
+    lowest, highest = float(np.min(curves)), float(np.max(curves))
+    if panel.log and highest > 0:
+        axes.set_yscale("log")
+        axes.set_ylim(max(lowest / 2, highest / 10**DECADES), 2 * highest)
+        return
+    # Zero and a control's bounds stay in view, so that a nearly flat curve looks flat.
+    entries = [model.controls[name] for name in panel.show if name in model.controls]
+    ends = [0, lowest, highest, *model.evaluate([end for entry in entries for end in (entry.min, entry.max)], {})]
+    low, high = (pick(filter(np.isfinite, ends)) for pick in (min, max))
+    margin = 0.04 * (high - low or 1)
+    axes.set_ylim(low - margin, high + margin)
+
+
+def _quantity_stroke(quantity: str, model: Model, case: Solved, position: int | None) -> dict[str, Any]:
+    """Colour tells the quantities apart, and dashes the cases, if `position` says that there are several."""
+    look, label = palette.nth_look([*model.controls, *model.states].index(quantity)), _named(quantity, model)
+    if position is not None:
+        look, label = replace(look, dashes=palette.nth_look(position).dashes), f"{label}; {case.label}"
+    return style.stroke(look) | {"label": style.literal(label, 22)}
+
+
+def _named(quantity: str, model: Model) -> str:
+    label = model.label(quantity)
+    return label if label == quantity else f"{label} ({quantity})"
