@@ -11,6 +11,7 @@ from bednet.analysis.continuation import Curve, Follower
 from bednet.analysis.dynamics import Dynamics, stability
 from bednet.analysis.elasticities import elasticities
 from bednet.analysis.reproduction import Fault, assess, disease_free_state, reproduction_number, solve_for
+from bednet.analysis.schema import state_column
 from bednet.errors import InputError
 from bednet.model.definition import Model
 
@@ -175,8 +176,3 @@ def _table(dynamics: Dynamics, curves: list[Curve]) -> pd.DataFrame:
     }
     states = {state_column(name): np.maximum(points[:, i], 0) for i, name in enumerate(dynamics.names)}
     return pd.DataFrame(table | states)
-
-
-def state_column(name: str) -> str:
-    """A state's column in a table of equilibria, apart from the table's own."""
-    return f"{name} (state)" if name in ("branch", "stability", "fold", "kind", "growth_rate", "period") else name

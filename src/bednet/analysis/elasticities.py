@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bednet.analysis.reproduction import reproduction_number
-from bednet.analysis.schema import Analysis, parameter_range
+from bednet.analysis.schema import Analysis, is_wide, parameter_range
 from bednet.model.definition import Model
 
 STEP = 1e-5  # in the logarithm of a parameter
@@ -47,8 +47,3 @@ def r0_map(model: Model, names: tuple[str, ...], spread: float) -> pd.DataFrame:
     table = pd.DataFrame(values)
     table.insert(2, "reproduction_number", reproduction_number(model, values), allow_duplicates=True)
     return table
-
-
-def is_wide(low: float, high: float) -> bool:
-    """Whether a range is better seen on a logarithmic axis."""
-    return low > 0 and high >= 30 * low

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bednet.analysis import endemic
-from bednet.analysis.bifurcation import Diagram, bifurcation, state_column
+from bednet.analysis.bifurcation import Diagram, bifurcation
+from bednet.analysis.schema import state_column
 from bednet.analysis.dynamics import Dynamics, stability
 from bednet.analysis.reproduction import Fault, assess
 from bednet.model.definition import Model

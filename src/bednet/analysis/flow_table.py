@@ -1,5 +1,9 @@
 """The flows of a model as text, in the model's own words where it has them."""
 
+import functools
+import math
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 import sympy as sp
@@ -28,28 +32,40 @@ def flow_table(model: Model) -> pd.DataFrame:
         if (meaning := symbolic.meanings[name]).is_Add and states.issuperset(meaning.args)
     }
     names = [Expression("", Node("name", value=name)) for name in model.definitions]
-    named = list(zip(names, model.evaluate(names, values, 0.1), strict=True))
+    values |= dict(zip(model.definitions, model.evaluate(names, values, 0.1), strict=True))
+    shorthand = [plain[name] for name in model.definitions if name not in model.outcomes]
+    terms = {
+        state: [to_sympy(Expression("", term), plain) for term in written_terms(equation.tree)]
+        for state, equation in model.equations.items()
+    }
+    size_of = functools.cache(lambda expression: value_at(expression, values))
+    passed_on: dict[str | None, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     new = next_generation.at_disease_free(model).new if model.new_infections else {}
 
     def wording(flow: Flow) -> str:
-        terms = [
-            Expression("", Node("negative", (term,)) if state == flow.source else term)
-            for state in filter(None, (flow.source, flow.target))
-            for term in written_terms(model.equations[state].tree)
-        ]
-        size = value_at(flow.rate, values)
-        written = [*zip(terms, model.evaluate(terms, values, 0.1), strict=True), *named]
-        same = [to_sympy(term, plain) for term, value in written if abs(value - size) <= 1e-10 * abs(size)]
-        return min(map(text_of, same or _forms(flow.rate, totals)), key=len)
+        lost = [-term for term in terms.get(flow.source or "", ()) if size_of(term) < 0]
+        written = [*lost, *terms.get(flow.target or "", ()), *shorthand]
+        if flow.target is None and sp.count_ops(rest := sp.Add(*lost) - passed_on[flow.source]) < 40:
+            written.append(sp.factor_terms(sp.expand_mul(rest)))
+        same = [form for form in written if math.isclose(size_of(form), size_of(flow.rate), rel_tol=1e-10)]
+        passed_on[flow.source] += (best := min(same or _forms(flow.rate, totals), key=lambda form: len(text_of(form))))
+        return _state_last(best, plain.get(flow.source or ""))
 
     rows = []
-    for flow in flows(model, values):
+    for flow in sorted(flows(model, values), key=lambda flow: flow.target is None):
         drivers = [column for row, column in new if row == flow.target and plain[column] in flow.rate.free_symbols]
         listed = [name for name in model.states if name in drivers and name != flow.source]
         rows.append((flow.source or "", flow.target or "", wording(flow), " ".join(listed)))
     order = {name: index for index, name in enumerate(model.states)}
     rows.sort(key=lambda row: (order[row[0] or row[1]], bool(row[0]), order.get(row[1], len(order))))
     return pd.DataFrame(rows, columns=["source", "target", "rate", "infected_by"])
+
+
+def _state_last(rate: sp.Expr, source: sp.Symbol | None) -> str:
+    """As a paper writes it: the rate for each individual, times the state."""
+    if source is None or not rate.is_Mul or source not in rate.args or "/" in (each := text_of(rate / source)):
+        return text_of(rate)
+    return f"({each})*{source.name}" if (rate / source).is_Add else f"{each}*{source.name}"
 
 
 def _forms(rate: sp.Expr, totals: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:

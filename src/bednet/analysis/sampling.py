@@ -67,7 +67,7 @@ def plan(study: Any) -> Plan:
     """The draws that are optimised. Where a solve is dear, the default is a small hypercube alone."""
     model, section = study.model, section_of(study)
     varied = ranges(model, section)
-    dear = bool(getattr(study, "budget", None)) or len(model.states) > MOST_STATES_FOR_SOBOL or _has_linear_cost(model)
+    dear = bool(getattr(study, "budget", None)) or len(model.states) > MOST_STATES_FOR_SOBOL or has_linear_cost(model)
     hypercube = max(64, 3 * len(varied)) if dear else max(400, 10 * len(varied))
     sobol = 0 if dear or len(varied) > MOST_PARAMETERS_FOR_SOBOL else 512 if len(varied) <= 6 else 256
     if section.samples is not None:
@@ -96,7 +96,9 @@ def design(study: Any) -> pd.DataFrame | None:
     return pd.DataFrame(chosen.draws()) if len(chosen) else None
 
 
-def _has_linear_cost(model: Model) -> bool:
+def has_linear_cost(model: Model) -> bool:
+    """Whether the objective is linear in some control, or does not hold it: such solves are far dearer."""
+
     def degree(node: Node, known: dict[str, int]) -> int:
         """In one control: 0, 1, or 2 for anything else."""
         parts = [degree(argument, known) for argument in node.arguments]

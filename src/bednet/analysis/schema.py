@@ -77,3 +77,24 @@ def parameter_range(model: Model, name: str, spread: float) -> tuple[float, floa
     low, high = sorted((parameter.value * (1 - spread), parameter.value * (1 + spread)))
     # Nothing marks a parameter as a probability, so a value that could be one stays one.
     return low, min(high, 1.0) if 0 < parameter.value <= 1 else high
+
+
+def is_wide(low: float, high: float) -> bool:
+    """Whether a range is better seen on a logarithmic axis."""
+    return low > 0 and high >= 30 * low
+
+
+def assumed_ranges(model: Model, names: Sequence[str], spread: float) -> str:
+    """A sentence, after a space, on those of `names` whose range had to be assumed; or nothing."""
+    assumed = [name for name in names if not model.parameters[name].range]
+    if not assumed:
+        return ""
+    listed = " and ".join(assumed) if len(assumed) < 3 else f"{len(assumed)} of the parameters"
+    sentence = f" The model gives no range for {listed}: ±{100 * spread:g}% is assumed"
+    capped = any(1 / (1 + spread) < model.parameters[name].value <= 1 for name in assumed)
+    return sentence + (", but a value that could be a probability stops at 1." if capped else ".")
+
+
+def state_column(name: str) -> str:
+    """A state's column in a table of equilibria, apart from the table's own."""
+    return f"{name} (state)" if name in ("branch", "stability", "fold", "kind", "growth_rate", "period") else name

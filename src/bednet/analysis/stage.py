@@ -10,6 +10,8 @@ from bednet.analysis.bifurcation import bifurcation
 from bednet.analysis.equilibria import equilibria
 from bednet.analysis.flow_table import flow_table
 from bednet.analysis.points import is_forced
+from bednet.analysis.reproduction import reproduction_number
+from bednet.analysis.schema import assumed_ranges
 from bednet.analysis.summary import Finding
 from bednet.model.definition import strategy_name
 from bednet.storage import Artifact
@@ -50,8 +52,7 @@ def _thresholds(study: Study, findings: list[Finding]) -> list[Table]:
         caption += f" Not available: {why}."
     tables = [(ranked, "r0_elasticities", "Elasticities of R0", caption)]
     if len(names := elasticities.map_parameters(model, section, ranked)) == 2:
-        assumed = [name for name in names if not model.parameters[name].range]
-        caption = "Empty where there is no valid disease-free state." + assumed_ranges(assumed, section.spread)
+        caption = "Empty where there is no valid disease-free state." + assumed_ranges(model, names, section.spread)
         tables.append((elasticities.r0_map(model, names, section.spread), "r0_map", "R0 over two parameters", caption))
     else:
         findings.append(("Map of R0", np.nan, "not available: it needs two parameters that change R0"))
@@ -63,13 +64,6 @@ def _thresholds(study: Study, findings: list[Finding]) -> list[Table]:
         frame = thresholds.under_strategies(model, study.strategies)
         tables.append((frame, "strategy_reproduction", "Reproduction number of each strategy", caption))
     return tables
-
-
-def assumed_ranges(names: list[str], spread: float) -> str:
-    if not names:
-        return ""
-    listed = " and ".join(names) if len(names) < 3 else f"{len(names)} of the parameters"
-    return f" The model gives no range for {listed}: ±{spread:.0%} is assumed, and a value up to 1 stays up to 1."
 
 
 def _equilibria(study: Study, findings: list[Finding]) -> list[Table]:
@@ -109,6 +103,7 @@ def _effective(study: Study, folder: Path) -> list[Table]:
             "strategy": np.repeat(paths["strategy"].values, paths.sizes["time"]),
             "time": np.tile(paths["time"].values, paths.sizes["strategy"]),
             "effective_number": numbers.ravel(),
+            "reproduction_number": reproduction_number(model, default_values(study))[0],
         }
     )
     caption = (
@@ -131,7 +126,7 @@ def _sensitivity(study: Study, folder: Path, findings: list[Finding]) -> list[Ta
     if not results:
         return []
     varied = sensitivity.range_table(model, section)
-    assumed = assumed_ranges(list(varied["parameter"][varied["range"] == "assumed"]), section.spread)
+    assumed = assumed_ranges(model, list(plan.ranges), section.spread)
     drawn = f"Parameters are drawn independently and uniformly over their ranges, with seed {section.seed}.{assumed}"
     caption = "Partial rank correlations over a Latin hypercube, and Sobol indices, with 95% intervals. " + drawn
     indices = [result.indices for result in results if len(result.indices)]
