@@ -69,7 +69,11 @@ def test_a_fault_is_named_at_its_line(line, cause):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [("é: 1\n".encode() + b"b: \xe9\n", ":2: this line is not valid utf-8"), (b"\x89HDF\r\n\0\0", "not a text file")],
+    [
+        ("é: 1\n".encode() + b"b: \xe9\n", ":2: this line is not valid utf-8"),
+        ("a: 1\nb: малярия\n".encode("cp1251"), ":2: .* code page"),
+        (b"\x89HDF\r\n\0\0", "not a text file"),
+    ],
 )
 def test_damaged_text_is_refused_and_not_garbled(content, cause, tmp_path):
     (tmp_path / "f.yaml").write_bytes(content)

@@ -40,7 +40,7 @@ def check_file(reference: str, against: Path | None) -> int:
     derived = optimality_text(model, width)
     _section(shortened(study.title if study else model.title, 200), _contents(model), width)
     print(f"{derived.rstrip()}\n", flush=True)
-    _section("Analysis", summary.lines(model), width)
+    _section("Analysis", summary.lines(model, study.analysis.strains if study and study.analysis else None), width)
     _section("Warnings", _warnings(model), width)
     _section("Solves", _solves(study, model), width)
     print(f"{reference} is a valid {'study' if study else 'model'}.")
@@ -73,11 +73,10 @@ def _section(heading: str, sentences: Iterable[str], width: int) -> None:
 
 
 def _contents(model: Model) -> list[str]:
-    sections = {"States": model.states, "Controls": model.controls, "Outcomes": model.outcomes}
-    unit = f" {model.unit}{'' if model.horizon == 1 else 's'}" if model.unit else ""
+    sections = {"States": [*model.states], "Controls": [*model.controls], "Outcomes": [*model.outcomes]}
     return [
         *(f"{heading} ({len(names)}): {', '.join(names)}" for heading, names in sections.items() if names),
-        f"Horizon: {model.horizon:g}{unit}",
+        f"Horizon: {_count(model.horizon, model.unit or 'time unit')}",
     ]
 
 
@@ -92,9 +91,14 @@ def _warnings(model: Model) -> list[str]:
 
 def _solves(study: Study | None, model: Model) -> list[str]:
     if study is None:
-        count = 2 ** len(model.controls)
-        return [f"{count:,} {'solve' if count == 1 else 'solves'} at each point of a study: one for each strategy."]
+        return [f"{_count(2 ** len(model.controls), 'solve')} at each point of a study: one for each strategy."]
     from bednet.study.estimate import estimate
 
     axes = [f"Axes: {' x '.join(f'{axis.name} ({len(axis):,})' for axis in study.axes)}"] if study.axes else []
-    return [*axes, f"Strategies: {shortened(', '.join(study.strategy_names), 400)}", str(estimate(study))]
+    strategies = f"Strategies ({len(study.strategy_names):,}): {shortened(', '.join(study.strategy_names), 400)}"
+    solves = f"{_count(study.solves, 'solve')}, at {_count(study.points, 'grid point')}."
+    return [*axes, strategies, solves, str(estimate(study))]
+
+
+def _count(number: float, noun: str) -> str:
+    return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"

@@ -25,7 +25,7 @@ def rank_table(path: Path, output: Path | None) -> None:
         columns["recoveries"] = recoveries
     ranked = icers(_frame(table, columns))
     print(_aligned(ranked[["strategy", *(c for c in COLUMNS if c != "iar" or recoveries is not None), "status"]]))
-    for row in np.flatnonzero(ranked["status"] == "unsolved"):
+    for row in np.flatnonzero(ranked["status"] == "unsolved").tolist():
         print(f"{table.place(row)}: no cost or no effect, so this row is not ranked", file=sys.stderr)
     if output is not None:
         tabular.write_csv(_with_other_columns(ranked, table, set(columns.values())), output.resolve())

@@ -189,7 +189,7 @@ class _Builder:
             self.lines[*keys, key] = event.start_mark.line + 1
             entries[key] = self.node(next(self.events), (*keys, key))
         merged = entries.get("<<")
-        bases = merged if isinstance(merged, list) else [merged]
+        bases: list[Any] = merged if isinstance(merged, list) else [merged]
         if all(isinstance(base, dict) for base in bases):
             del entries["<<"]
             for base in bases:

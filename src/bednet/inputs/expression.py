@@ -158,14 +158,14 @@ class _Parser:
     def name(self, typed: str) -> Node:
         if typed in self.names:
             return Node("name", value=typed)
+        if typed in FUNCTIONS:
+            return self.call(typed)
         plain, underscored = spelling(typed), spelling(_LOWERED.sub(r"_\g<0>", typed))
         alike = sorted(name for name in self.names if spelling(name) in (plain, underscored))
         if len(alike) == 1:
             return Node("name", value=alike[0])
         if plain in ("t", "pi") and not alike:
             return Node("time" if plain == "t" else "pi")
-        if typed in FUNCTIONS:
-            return self.call(typed)
         if alike:
             raise InputError(f"'{typed}' could be '{alike[0]}' or '{alike[1]}'", hint="Write it as it is declared.")
         raise self.unknown(typed)

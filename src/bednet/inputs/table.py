@@ -139,7 +139,7 @@ class _Column:
 
     def values(self, mark: str | None) -> np.ndarray:
         if mark is None:
-            for row in np.flatnonzero(np.abs(self.under["."] - self.under[","]) > 0):
+            for row in np.flatnonzero(np.abs(self.under["."] - self.under[","]) > 0).tolist():
                 # Semicolons and money both come with thousands points; elsewhere 1.234 is what it seems.
                 if "," in self.text(row) or self.table.separator == ";" or self.currencies:
                     raise self.ambiguous(row)
@@ -150,7 +150,8 @@ class _Column:
 
     def ambiguous(self, row: int) -> InputError:
         small, large = sorted((values[row] for values in self.under.values()), key=abs)
-        hint = f"Write {large:.10g}.0 or {small:.4f}: one such number settles its column. Or save the table as .xlsx."
+        other = "Or save the table as .xlsx." if self.table.separator else "Or make the cell a number, and not text."
+        hint = f"Write {large:.10g}.0 or {small:.4f}: one such number settles its column. {other}"
         return self.fail(row, f"is ambiguous: it could be {large:.10g} or {small:.10g}", hint)
 
 

@@ -1,6 +1,7 @@
 """Bytes on disk to text, however the editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from bednet.errors import InputError, Place
@@ -12,6 +13,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# No Western word has so many accented letters in a row; a Greek or Cyrillic one, misread, has nothing else.
+_OTHER_ALPHABET = re.compile("[À-ÿ]{4}")
 # What word processors and PDF readers put in place of a space, or between letters.
 _SPACES = str.maketrans(
     dict.fromkeys("\xa0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ") | dict.fromkeys("\xad\u200b\u200e\u200f\u2060")
@@ -45,6 +48,9 @@ def decode(data: bytes, file: str) -> str:
     except UnicodeDecodeError as error:
         place = Place(file, data.count(b"\n", 0, error.start) + 1)
         raise InputError(f"this line is not valid {encoding} text", place, "Save the file as UTF-8.") from None
+    if encoding == "cp1252" and (garbled := _OTHER_ALPHABET.search(text)):
+        place = Place(file, text.count("\n", 0, garbled.start()) + 1)
+        raise InputError("this line is in a code page other than Windows-1252", place, "Save the file as UTF-8.")
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.removesuffix("\x1a")  # the end-of-file mark of old Windows programs
     if "\0" in text:

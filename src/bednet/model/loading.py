@@ -125,7 +125,7 @@ def _read_section(texts: Mapping[str, str], names: Collection[str], file: Docume
 
 
 def ordered(definitions: dict[str, Expression]) -> dict[str, Expression]:
-    graph = {name: sorted(entry.names & definitions.keys()) for name, entry in definitions.items()}
+    graph = {name: sorted(definitions.keys() & entry.names) for name, entry in definitions.items()}
     try:
         return {name: definitions[name] for name in graphlib.TopologicalSorter(graph).static_order()}
     except graphlib.CycleError as error:
