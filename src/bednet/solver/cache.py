@@ -101,7 +101,8 @@ def _private_copy(folder: Path, stack: contextlib.ExitStack) -> Path | None:
 
 def compile_in(folder: Path | None, function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     """`function` as a Numba dispatcher for this one signature, loaded from `folder` or saved to it."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+    dispatcher = numba.njit(**options)(function)
     if folder is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
@@ -114,20 +115,3 @@ def compile_in(folder: Path | None, function: Callable[..., Any], signature: tup
         if not dispatcher.signatures:  # else only saving failed
             raise
     return dispatcher
-
-
-class compiled:
-    """Marks a function that Python calls. It is compiled, or loaded, for the types of its first call."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-        self.dispatcher: Any = None
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self.dispatcher is None:
-            with entry(self.function.__name__.strip("_")) as folder:
-                self.dispatcher = self.dispatcher or compile_in(
-                    folder, self.function, tuple(map(numba.typeof, arguments))
-                )
-        # Going straight to the one compiled version skips Numba's slow typing of named tuples.
-        return self.dispatcher.overloads[self.dispatcher.signatures[0]].entry_point(*arguments)

@@ -13,9 +13,10 @@ import numpy as np
 from bednet.errors import InputError
 from bednet.solver import meshes
 from bednet.solver.accuracy import Record, differences
-from bednet.solver.cache import compiled
 from bednet.solver.engine import FRESH, Batch, Engine, engines, refill
-from bednet.solver.lanes import Block, Lane, call, finite, helper, maximum, spread, where
+from bednet.solver.jit import compiled, helper
+from bednet.solver.lanes import Lane, finite, maximum, spread, where
+from bednet.solver.memory import Block, call
 from bednet.solver.passes import begin, clipped, finish, movable
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
@@ -66,7 +67,7 @@ def solve_classically(
 
 
 @compiled
-def _relax(e: Engine, batch: Batch, w: _Work, semi: bool, relaxation: float, tolerance: float, limit: int) -> None:
+def _relax(e: Engine, batch: Batch, w: _Work, semi: int, relaxation: float, tolerance: float, limit: int) -> None:
     passes = spread(0.0)
     cursor, steps = refill(e, batch, spread(True), 0, 0, True)
     while steps:

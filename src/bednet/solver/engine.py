@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.lanes import WIDTH, Block, Lane, helper, inlined
+from bednet.solver.jit import helper, inlined
+from bednet.solver.lanes import WIDTH, Lane
+from bednet.solver.memory import Block
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
 from bednet.solver.tableaux import STAGES

@@ -3,7 +3,9 @@
 import math
 
 from bednet.solver.engine import Engine
-from bednet.solver.lanes import Block, Lane, call, finite, helper, inlined, maximum, some, spread, where
+from bednet.solver.jit import helper, inlined
+from bednet.solver.lanes import Lane, finite, maximum, some, spread, where
+from bednet.solver.memory import Block, call
 from bednet.solver.tableaux import GAMMA, A, B, C
 
 ITERATIONS = 12

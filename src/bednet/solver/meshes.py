@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bednet.solver.cache import compiled
+from bednet.solver.jit import compiled
 from bednet.solver.passes import SMALLEST_CONTROL
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules, offsets_of

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.cache import compiled
 from bednet.solver.engine import FRESH, JOB, MULTIPLIER, Batch, Engine, engines, refill
-from bednet.solver.lanes import Block, Lane, finite, helper, inlined, log, maximum, minimum, some, spread, sqrt, where
+from bednet.solver.jit import compiled, helper, inlined
+from bednet.solver.lanes import Lane, finite, log, maximum, minimum, some, spread, sqrt, where
+from bednet.solver.memory import Block
 from bednet.solver.passes import advance, backward, begin, clipped, finish, forward, movable, optimality
 from bednet.solver.problem import Problem
 from bednet.solver.riccati import Riccati, backward_pass, workspace
@@ -49,7 +50,7 @@ def newton(
 ) -> None:
     """Optimise the chosen `rows` of `schedules` in place, on their meshes."""
     for e, batch in engines(problem, schedules, results, rows, jacobian=True):
-        nodes = len(e.t.array)
+        nodes = len(e.t)
         work = _Work(*(Block(nodes, e.m) for _ in range(6)), Block(nodes, e.n), Block(e.m), Block(e.m))  # type: ignore[call-arg]
         _newton(e, batch, work, workspace(problem, e), tolerance, limit, barrier)
 

@@ -4,7 +4,9 @@ import math
 
 from bednet.solver.engine import LAST, Engine
 from bednet.solver.implicit import adjoint_step, control_at, implicit_step
-from bednet.solver.lanes import Block, Lane, call, finite, helper, inlined, maximum, minimum, spread, sqrt, where
+from bednet.solver.jit import helper, inlined
+from bednet.solver.lanes import Lane, finite, maximum, minimum, spread, sqrt, where
+from bednet.solver.memory import Block, call
 
 SMALLEST_CONTROL = 1e-4  # of the control's range, or of 1: below this, changes are measured against it
 

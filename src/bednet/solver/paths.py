@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from bednet.model.definition import Model
-from bednet.solver.cache import compiled
 from bednet.solver.engine import JOB, MULTIPLIER, Batch, Engine, engines, refill
-from bednet.solver.lanes import WIDTH, Block, spread
+from bednet.solver.jit import compiled
+from bednet.solver.lanes import WIDTH, spread
+from bednet.solver.memory import Block
 from bednet.solver.passes import forward, retreat
 from bednet.solver.problem import Problem, with_spending
 from bednet.solver.schedules import Schedules
@@ -39,7 +40,7 @@ def sample(problem: Problem, schedules: Schedules, times: np.ndarray) -> np.ndar
     _merge(schedules.offsets, schedules.nodes, times, merged.nodes, places)
     found = np.empty((2 * n + m, len(problem), len(times)))
     for e, batch in engines(problem, merged, np.empty((len(problem), 0))):
-        nodes = len(e.t.array)
+        nodes = len(e.t)
         _sample(e, batch, _Work(Block(nodes, m), Block(nodes, m), Block(nodes, n)), places, found)
     found[~np.isfinite(found)] = np.nan
     return found

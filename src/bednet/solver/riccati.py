@@ -9,7 +9,9 @@ import numpy as np
 
 from bednet.solver.engine import Engine
 from bednet.solver.implicit import adjoint_step, control_at
-from bednet.solver.lanes import Block, Lane, call, finite, helper, inlined, maximum, spread, where
+from bednet.solver.jit import helper, inlined
+from bednet.solver.lanes import Lane, finite, maximum, spread, where
+from bednet.solver.memory import Block, call
 from bednet.solver.passes import movable
 from bednet.solver.problem import Problem
 from bednet.solver.tableaux import GAMMA, A, B, C
@@ -40,7 +42,7 @@ class Riccati(NamedTuple):
 
 
 def workspace(problem: Problem, e: Engine) -> Riccati:
-    group, nodes, size = problem.kernels.hessian, len(e.t.array), e.n + e.m
+    group, nodes, size = problem.kernels.hessian, len(e.t), e.n + e.m
     running, final, wide = group.pattern("hessian"), group.pattern("terminal_hessian"), size + e.m
     return Riccati(
         group.address["hessian"],

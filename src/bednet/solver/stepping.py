@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.cache import compiled
 from bednet.solver.engine import JOB, Batch, Engine, engines, load_data
-from bednet.solver.lanes import WIDTH, Block, Lane, call, finite, helper, maximum, minimum, spread, sqrt, where
+from bednet.solver.jit import compiled, helper
+from bednet.solver.lanes import WIDTH, Lane, finite, maximum, minimum, spread, sqrt, where
+from bednet.solver.memory import Block, call
 from bednet.solver.passes import advance
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules, offsets_of

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.cache import compiled
 from bednet.solver.engine import FRESH, Batch, Engine, engines, refill
-from bednet.solver.lanes import Block, Lane, finite, helper, inlined, maximum, minimum, spread, where
+from bednet.solver.jit import compiled, helper, inlined
+from bednet.solver.lanes import Lane, finite, maximum, minimum, spread, where
+from bednet.solver.memory import Block
 from bednet.solver.passes import backward, clipped, forward, movable, optimality
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
@@ -36,7 +37,7 @@ def sweep(
 ) -> None:
     """Optimise the chosen `rows` of `schedules` in place, on their meshes."""
     for engine, batch in engines(problem, schedules, results, rows):
-        fields = [Block(len(engine.t.array), engine.m) for _ in range(6)]
+        fields = [Block(len(engine.t), engine.m) for _ in range(6)]
         _sweep(engine, batch, _Work(*fields, Block(MEMORY)), tolerance, limit)
 
 

@@ -1,5 +1,7 @@
 """Switching times of the controls that enter the Hamiltonian linearly."""
 
+import itertools
+
 import numpy as np
 
 from bednet.solver.problem import Problem
@@ -40,7 +42,7 @@ def switches(t: np.ndarray, u: np.ndarray, low: float, high: float) -> list[floa
             joins = arcs and side[arcs[-1][0]] == side[first]
             arcs.append((arcs.pop()[0] if joins else first, last))
     times = []
-    for (_, end), (start, _) in zip(arcs, arcs[1:], strict=False):
+    for (_, end), (start, _) in itertools.pairwise(arcs):
         if side[end] and side[start]:
             area = np.trapezoid(u[end : start + 1] - u[start], t[end : start + 1])
             times.append(float(t[end] + area / (u[end] - u[start])))

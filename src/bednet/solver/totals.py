@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bednet.solver.cache import compiled
 from bednet.solver.engine import Batch, Engine, engines, refill
 from bednet.solver.implicit import control_at
-from bednet.solver.lanes import Block, call, finite, helper, maximum, minimum, some, spread, where
+from bednet.solver.jit import compiled, helper
+from bednet.solver.lanes import finite, maximum, minimum, some, spread, where
+from bednet.solver.memory import Block, call
 from bednet.solver.passes import forward
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules

@@ -97,7 +97,8 @@ def _status(problem: Problem, record: Record, settings: Settings) -> str:
             return f"undefined: the outcome {name} is not finite from t = {record.totals.undefined_at[0]:.6g}"
     if over_cap(problem, record)[0]:
         spent = values[1 + list(model.outcomes).index(problem.capped)]
-        return f"over budget: the lowest {problem.capped} found is {spent:.6g}, above the cap of {problem['cap'][0, 0]:.6g}"
+        cap = problem["cap"][0, 0]
+        return f"over budget: the lowest {problem.capped} found is {spent:.6g}, above the cap of {cap:.6g}"
     if not record.optimal[0]:
         if record.residual[0] <= settings.tolerance:
             return "not optimal: the controls are stationary, but other controls do better or have not settled"

@@ -1,0 +1,73 @@
+"""The decorators of the numerical methods: `compiled` for those that Python calls, `helper` for the rest."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import codegen, compiler
+from numba.core.registry import cpu_target
+from numba.extending import lower_builtin
+
+from bednet.solver import cache
+from bednet.solver.lanes import declare
+from bednet.solver.memory import packed
+
+
+class compiled:
+    """The function is compiled, or loaded from the cache, for the types of its first call."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.dispatcher: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        kinds, values = zip(*map(packed, arguments), strict=True)
+        if self.dispatcher is None:
+            with cache.entry(self.function.__name__.strip("_")) as folder:
+                self.dispatcher = self.dispatcher or cache.compile_in(folder, self.function, kinds)
+        return self.dispatcher.overloads[kinds].entry_point(*values)
+
+
+class _LinkOnly(codegen.JITCodeLibrary):
+    """Code that is only ever linked into its callers.
+
+    `numba.njit` would optimise it and make machine code of it, and again for each caller up the chain, which is two
+    thirds of the compile time.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def helper(function: Callable[..., Any], inline: bool = False) -> Any:
+    """A function that only compiled code calls."""
+
+    @functools.cache
+    def version(kinds: tuple[types.Type, ...]) -> Any:
+        flags, target = compiler.Flags(), cpu_target.target_context
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+        library = _LinkOnly(target.codegen(), function.__name__)
+        return compiler.compile_extra(cpu_target.typing_context, target, function, kinds, None, flags, {}, library)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = version(signature.args)
+        context.add_linking_libs([result.library])
+        # These functions cannot raise, so there is no status to check.
+        callee = context.declare_function(builder.module, result.fndesc)
+        return context.call_conv.call_function(builder, callee, signature.return_type, signature.args, values)[1]
+
+    declare(function, lambda *kinds: version(tuple(map(types.unliteral, kinds))).signature.return_type)
+    lower_builtin(function, types.VarArg(types.Any))(lower)
+    return function
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    return helper(function, inline=True)
