@@ -1,24 +1,5 @@
-rule prepare:
-    """Compile the model's kernels, once for all of its chunks."""
-    output:
-        pipeline.path("{study}/work/prepared/{key}"),
-    log:
-        pipeline.path("{study}/work/logs/prepare-{key}.log"),
-    params:
-        job=pipeline.command("prepare"),
-    priority: 3
-    resources:
-        **pipeline.resources("prepare"),
-    conda:
-        ENVIRONMENT
-    shell:
-        "{params.job} {log:q}"
-
-
 rule solve:
     """Optimise every strategy at the points of one chunk."""
-    input:
-        ancient(pipeline.inputs("solve")),
     output:
         pipeline.path("{study}/work/solved/{design}-{key}/{chunk}.npz"),
     log:

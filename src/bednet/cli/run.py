@@ -1,20 +1,24 @@
 """`bednet run`: the workflow, from any folder, carrying on after a run that was killed."""
 
 import json
+import logging
 import os
 import sys
+import time
 from pathlib import Path
 
+from snakemake.cli import main
+
+from bednet.study.progress import QUIET_SECONDS
 from bednet.workflow.config import WILDCARD, read_config
 from bednet.workflow.location import ROOT
+from bednet.workflow.pipeline import Pipeline
 
 _PROFILE_FLAGS = ("--profile", "--workflow-profile")
 
 
 def run_studies(studies: list[Path], results: Path | None, cores: int | None, snakemake_args: list[str]) -> int:
     """The exit code. Without `studies`, those of config/config.yaml."""
-    from snakemake.cli import main
-
     given: dict[str, object] = {"studies": studies} if studies else {}
     config, _ = read_config(given | ({"results": results} if results else {}))
     folder = _shortest(config.results)
@@ -30,22 +34,46 @@ def run_studies(studies: list[Path], results: Path | None, cores: int | None, sn
     flags = {argument.partition("=")[0] for argument in passed}
     if cores or not (flags & {*_PROFILE_FLAGS, "--executor", "-e"} or "SNAKEMAKE_PROFILE" in os.environ):
         own += ["--cores", str(cores or "all")]
-    if not passed:
-        own += ["--quiet", "rules", "host"]
     if flag := next((flag for flag in ("--config", "-C") if flag in passed), None):  # a second would replace the first
         passed[passed.index(flag) + 1 : passed.index(flag) + 1] = settings
     else:
         own += ["--config", *settings]
     # The Snakefile takes a lock that dies with this process, where Snakemake's own would outlive a kill.
     own += ["--nolock", *([] if flags & {"--ignore-incomplete", "--ii"} else ["--rerun-incomplete"])]
+
+    log, brief = logging.getLogger("snakemake.logging"), _Brief()
+    if not passed:
+        log.addFilter(brief)
     try:
         main([*own, *passed])
     except SystemExit as stop:
         if isinstance(stop.code, str):
             print(stop.code, file=sys.stderr)
-            return 1
-        return stop.code or 0
+        if stop.code:
+            return stop.code if isinstance(stop.code, int) else 1
+    finally:
+        log.removeFilter(brief)
+    if brief.idle:  # Snakemake then calls no handler
+        Pipeline(given | {"results": results or config.results}, main=False).finish(succeeded=True)
     return 0
+
+
+class _Brief(logging.Filter):
+    """Leaves Snakemake its warnings and errors, and a count of steps now and then. Jobs speak for themselves."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.idle, self.shown = False, time.monotonic()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        event = getattr(record, "event", None)
+        if str(record.msg).startswith("Nothing to be done"):
+            self.idle = True
+            return True
+        if event == "progress" and time.monotonic() - self.shown > QUIET_SECONDS:
+            self.shown = time.monotonic()
+            return True
+        return record.levelno >= logging.WARNING and event != "job_error"
 
 
 def _shortest(folder: str) -> str:

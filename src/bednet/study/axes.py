@@ -78,7 +78,7 @@ def _values(entry: AxisEntry, name: str, place: Place) -> np.ndarray:
         elif entry.log is not None:
             values = _tidy(np.geomspace(entry.log[0], entry.log[1], entry.n or 1))
         else:
-            low, high = entry.linear or ()
+            low, high = entry.linear or (0.0, 0.0)
             values = np.linspace(low, high, entry.n or 1)
             values[1:-1][np.abs(values[1:-1]) < 1e-15 * abs(high - low)] = 0
             values = _tidy(values)

@@ -6,7 +6,7 @@ The cuts depend only on the study, never on the cores, so that results repeat ex
 import math
 from dataclasses import dataclass
 
-from bednet.analysis.sampling import _has_linear_cost as has_linear_cost
+from bednet.analysis.sampling import has_linear_cost
 from bednet.errors import InputError
 from bednet.model.definition import Model
 from bednet.study import grid

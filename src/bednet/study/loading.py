@@ -17,6 +17,7 @@ from bednet.inputs.text import decode, read_bytes
 from bednet.model.definition import Model, Strategy
 from bednet.model.loading import extended, locate, model_from
 from bednet.papers import schema as paper_schema
+from bednet.solver.settings import constant_levels
 from bednet.study.axes import read_axes
 from bednet.study.definition import Study
 from bednet.study.schema import StudyFile
@@ -37,7 +38,8 @@ def study_from(document: Document) -> Study:
     _names_are_free(model)
     strategies = _strategies(file.strategies, model, document)
     _check_budget(file, model, document)
-    _check_levels(file, model, strategies, document)
+    for strategy in strategies if file.solver.method == "constant" else ():
+        constant_levels(file.solver, model, strategy, document.place("solver", "level"))
     reserved = economics_schema.TABLE_COLUMNS if economics else frozenset()
     axes = read_axes(file.sweep, model, file.budget, len(strategies), reserved, document)
     economics_schema.check(economics, model, strategies, document)
@@ -132,17 +134,6 @@ def _check_budget(file: StudyFile, model: Model, document: Document) -> None:
     if file.budget.cap is None and "budget" not in file.sweep:
         hint = "Add 'cap', or an axis named 'budget' under 'sweep'."
         raise InputError("the budget has no cap", document.place("budget"), hint)
-    if file.solver.method not in ("auto", "newton"):
+    if not file.solver.safeguarded:
         cause = f"the method '{file.solver.method}' cannot keep to a budget"
         raise InputError(cause, document.place("solver", "method"), "Remove 'method' or 'budget'.")
-
-
-def _check_levels(file: StudyFile, model: Model, strategies: list[Strategy], document: Document) -> None:
-    levels = file.solver.level
-    if not isinstance(levels, dict):
-        return
-    for name in levels:
-        economics_schema.require_control(name, model, document.place("solver", "level", name))
-    for name in model.controls:
-        if name not in levels and any(name in strategy for strategy in strategies):
-            raise InputError(f"no level for the control '{name}'", document.place("solver", "level"))

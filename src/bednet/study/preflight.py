@@ -5,15 +5,21 @@ import numpy as np
 from bednet.study import grid
 from bednet.study.axes import reproduction_names
 from bednet.study.definition import Study
-from bednet.study.designs import designs
+from bednet.study.designs import designs, sweep_design
 
 
 def check(study: Study) -> None:
-    """Raises InputError for a disease-free state that is not fixed, an unreachable R0 or an impossible draw."""
+    """Raises InputError for a disease-free state that is not fixed, an unreachable R0, an impossible distribution,
+    or a paper's scheme that does not suit the costs.
+    """
     check_reproduction(study)
     check_r0_axis(study)
     if draws := designs(study).get("draws"):
         draws.priced_values(np.arange(1))
+    if study.settings.classic:
+        from bednet.solver.batch import prepare
+
+        prepare(sweep_design(study).core, study.settings)
 
 
 def check_reproduction(study: Study) -> None:

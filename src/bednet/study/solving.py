@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bednet.solver.batch import Solutions, optimise, prepare
+from bednet.solver.batch import Solutions, optimise
 from bednet.solver.settings import Settings
 from bednet.study.blocks import Block, joined
 from bednet.study.chunking import Chunks, cut
@@ -15,7 +15,6 @@ from bednet.study.progress import Progress, spread
 def solve_chunk(chunks: Chunks, index: int, n_jobs: int, progress: Progress, keep_schedules: bool) -> Block:
     design, points = chunks.design, np.asarray(chunks.solved[index])
     values = design.solved_values(points)
-    prepare(design.core, design.study.settings)
 
     def solve_batch(batch: range) -> Block:
         rows = slice(batch.start, batch.stop)
@@ -28,7 +27,6 @@ def solve_points(design: Design, points: np.ndarray, values: dict[str, Any], kee
     """Every strategy at some points of the solved axes, whose parameters are `values`."""
     model, settings, count = design.core, design.study.settings, len(points)
     block = _block(optimise(model, values, design.strategies, settings, design.cap(points)), keep_schedules)
-    assert block.totals["converged"].shape[1] == count
     if not (levels := design.current_practice):
         return block
     held = tuple(name for name in model.controls if name in levels)
@@ -48,17 +46,11 @@ def take(values: dict[str, Any], rows: Any) -> dict[str, Any]:
 def _block(solutions: Solutions, keep_schedules: bool) -> Block:
     data = solutions.data
     totals = {str(name): data.variables[name].values for name in data.data_vars}
-    totals = {name: _shared(array) if array.dtype.kind == "U" else array for name, array in totals.items()}
     controls = data["switching_control"].values.tolist() if "switching_times" in totals else []
     if not keep_schedules:
         return Block(totals, controls)
     rows = np.arange(len(solutions.schedules)).reshape(totals["converged"].shape)
     return Block(totals, controls, solutions.schedules, rows)
-
-
-def _shared(texts: np.ndarray) -> np.ndarray:
-    distinct, codes = np.unique(texts, return_inverse=True)
-    return distinct.astype(object)[codes.reshape(texts.shape)]
 
 
 def _selected(block: Block, index: Any) -> Block:

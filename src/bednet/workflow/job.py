@@ -1,5 +1,6 @@
 """One job of the workflow: `python -m bednet.workflow.job JSON THREADS LOG`. `Pipeline.command` writes the JSON."""
 
+import gc
 import json
 import logging
 import signal
@@ -36,8 +37,6 @@ def run(rule: str, results: str, key: str, n_jobs: int, **details: Any) -> None:
             store.solved(plan, design, index, n_jobs)
         elif rule == "price":
             store.priced(plan, design, index, n_jobs)
-        elif rule == "prepare":
-            _prepare(plan)
         else:
             log.info(f"{plan.study.name}: {rule}")
             stages.perform(plan.stages[rule], lambda: stages.WORK[rule](plan, n_jobs))
@@ -46,18 +45,7 @@ def run(rule: str, results: str, key: str, n_jobs: int, **details: Any) -> None:
 def _key(plan: Plan, rule: str, design: str) -> str | None:
     if rule in ("solve", "price"):
         return (plan.solve_keys if rule == "solve" else plan.price_keys).get(design)
-    if rule == "prepare":
-        return plan.kernel_key
     return plan.stages[rule].key if rule in plan.stages else None
-
-
-def _prepare(plan: Plan) -> None:
-    from bednet.solver.batch import prepare
-
-    log.info(f"{plan.study.name}: preparing the solver")
-    prepare(plan.chunks["sweep"].design.core, plan.study.settings)
-    plan.prepared.parent.mkdir(parents=True, exist_ok=True)
-    plan.prepared.touch()
 
 
 def main(description: str, threads: str, log_file: str) -> int:
@@ -87,4 +75,8 @@ def main(description: str, threads: str, log_file: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # A short job otherwise spends a fifth of its time searching the libraries' objects for garbage.
+    gc.set_threshold(50_000)
+    status = main(*sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -5,7 +5,8 @@ No key holds a path or a time, so a folder can be moved or copied.
 
 import hashlib
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,13 +24,23 @@ from bednet.study.designs import Design
 from bednet.study.provenance import resolved_model
 from bednet.workflow.location import PACKAGE
 
+
+def _with_imports(package: str, module: str) -> list[str]:
+    """A module, and those of its package that it imports, directly or not."""
+    found, known = [module], {path.stem for path in (PACKAGE / package).glob("*.py")}
+    for name in found:
+        text = (PACKAGE / package / f"{name}.py").read_text(encoding="utf-8")
+        words = " ".join(re.findall(rf"from bednet\.{package}(\.\w+| import \([^)]*| import .*)", text))
+        found += sorted(known.intersection(re.findall(r"\w+", words)) - set(found))
+    return [f"{package}/{name}.py" for name in found]
+
+
 # Patterns within the package. A stage's key holds those of the stages before it, and so their code too.
 _SOLVER = ("solver/**/*", "model/*.py", "inputs/tree.py")
-_R0 = tuple(f"analysis/{name}.py" for name in ("reproduction", "disease_free", "next_generation", "inverse", "points"))
+_R0 = _with_imports("analysis", "reproduction")
 _STAGE = ("study/*.py", "model/*.py", "storage.py", "tabular.py", "workflow/stages.py")
-CODE = {
-    "kernels": _SOLVER,
-    "solve": ("study/solving.py", "study/designs.py", "study/grid.py", "study/blocks.py"),
+CODE: dict[str, Sequence[str]] = {
+    "solve": (*_SOLVER, "study/solving.py", "study/designs.py", "study/grid.py", "study/blocks.py"),
     "R0": _R0,
     "price": ("study/pricing.py",),
     "assemble": (*_STAGE, *_R0),
@@ -67,17 +78,13 @@ def _is_source(path: Path) -> bool:
     return path.is_file() and path.parent.name != "__pycache__" and path.name[0] not in ".#" and path.name[-1] != "~"
 
 
-def kernel_key(design: Design) -> str:
-    return digest(design.core.fingerprint, design.study.settings, code("kernels"))
-
-
 def solve_key(chunks: Chunks) -> str:
     design, study, names = chunks.design, chunks.design.study, chunks.design.solved_names
     swept = {name for axis in design.solved_axes for name in (*axis.columns, axis.via)}
     fixed = {name: study.model.defaults[name] for name in names - swept}
     cap = design.cap(np.arange(0))
     return digest(
-        [FORMAT_VERSION, kernel_key(design), code("solve"), design.name, _r0(study)],
+        [FORMAT_VERSION, code("solve"), design.name, design.core.fingerprint, study.settings, _r0(study)],
         [study.model.horizon, study.model.follow_up, fixed, cap, design.strategies, design.current_practice],
         _points(design, design.solved_axes, names),
         [chunks.solved[0], chunks.solved[-1], chunks.batch, chunks.keeps_schedules],
@@ -105,12 +112,13 @@ def stage_keys(study: Study, chunks: dict[str, Chunks]) -> dict[str, str]:
     labels = {name: study.model.label(name) for name in (*study.model.states, *study.model.controls)}
     centre = [_centre(study, chunks["sweep"].design.solved_names), [_default_index(study, a) for a in study.axes]]
     add("trajectories", solve_key(chunks["sweep"]), axes, centre, labels, study.model.unit, trajectory_times(study))
-    add("analysis", model, keys["trajectories"], study.analysis, results.get("sensitivity"), study.economics is None)
+    add("analysis", model, keys["trajectories"], repr(study.analysis), results.get("sensitivity"))
     if study.economics:
         add("economics", keys["assemble"], results.get("draws"), economics.files(study.uncertainty, study.document))
     add("plot", dict(keys))
     if study.paper:
-        add("paper", model, study.settings, study.document.data["paper"], papers.files(study.paper, study.document))
+        section = [repr(study.paper), papers.files(study.paper, study.document)]
+        add("paper", model, study.settings, study.strategies, section)
     add("page", dict(keys))
     return keys
 

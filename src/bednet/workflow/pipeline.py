@@ -137,8 +137,6 @@ class Pipeline:
         if rule == "index":
             return [self.index.key_file, *(self.results / name / "work" / "page.done" for name in sorted(self.indexed))]
         plan = self.plans[wildcards.study]
-        if rule == "solve":
-            return [plan.prepared]
         if rule == "price":
             return [plan.solved_file(wildcards.design, plan.chunks[wildcards.design].source(int(wildcards.chunk)))]
         chunks = plan.solved_files("sweep") if rule == "trajectories" else plan.final_files(_DESIGNS.get(rule, ""))

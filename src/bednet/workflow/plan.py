@@ -63,7 +63,6 @@ class Plan:
         self.folder = results / study.name
         self.work = self.folder / "work"
         self.chunks: dict[str, Chunks] = {name: chunks_of(design) for name, design in designs(study).items()}
-        self.kernel_key = keys.kernel_key(self.chunks["sweep"].design)
         self.solve_keys = {name: keys.solve_key(chunks) for name, chunks in self.chunks.items()}
         self.price_keys = {name: keys.price_key(chunks) for name, chunks in self.chunks.items() if chunks.priced}
 
@@ -73,10 +72,6 @@ class Plan:
 
     def stage(self, name: str, key: str) -> Stage:
         return Stage(name, key, self.folder, self.work, self.results / PRIVATE / "keys" / name / self.study.name)
-
-    @property
-    def prepared(self) -> Path:
-        return self.work / "prepared" / self.kernel_key
 
     def solved_file(self, design: str, index: int) -> Path:
         return self.work / "solved" / f"{design}-{self.solve_keys[design]}" / f"{index}.npz"

@@ -40,11 +40,11 @@ def needs(plan: Plan, rule: str, design: str = "sweep", index: int = 0) -> Needs
     study, chunks = plan.study, plan.chunks[design]
     compiling, row = compile_seconds(study), 4 * row_bytes(study)
     schedules = 2.5 * schedule_bytes(chunks.design) * chunks.rows * len(chunks.solved[0]) * chunks.keeps_schedules
-    if rule == "prepare":
-        return Needs(bytes=20e6 * len(study.model.states), serial_seconds=compiling)
     if rule == "solve":
         solves = len(chunks.solved[index]) * chunks.rows
-        return Needs(solves * solve_seconds(chunks.design), solves * row + schedules, compiling)
+        return Needs(
+            solves * solve_seconds(chunks.design), solves * row + schedules + 10e6 * len(study.model.states), compiling
+        )
     if rule == "price":
         rows = len(chunks.priced[index]) * chunks.rows
         return Needs(rows * pass_seconds(study.model), rows * row + schedules, compiling)

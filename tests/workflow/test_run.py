@@ -1,0 +1,112 @@
+"""The workflow as users start it."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+import xarray as xr
+
+import bednet
+from bednet.workflow.location import ROOT
+
+
+def planned(project, *targets):
+    """The rules that a dry run would start."""
+    output = project.run([*project.snakemake, "--dry-run", *targets])
+    return set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE)) - {"key", "all"}
+
+
+def test_a_run_writes_everything_and_counts_its_failures(finished):
+    names = ["trajectories.nc", "tables/cost_effectiveness.csv", "tables/r0_elasticities.csv", "report.html"]
+    assert [name for name in [*names, "../index.html"] if not (finished.results / name).exists()] == []
+    assert f"{finished.name}: 4 solves, 0 failed" in finished.output
+    xr.testing.assert_identical(xr.load_dataset(finished.results / "sweep.nc"), bednet.sweep(finished.study))
+
+
+def test_an_unchanged_rerun_does_nothing_though_the_folder_has_moved(finished):
+    finished.study.touch()
+    before = finished.times("**/*")
+    output = finished.run(finished.bednet)
+    assert "Nothing to be done" in output and "4 solves, 0 failed" in output
+    assert finished.times("**/*") == before
+
+
+def test_a_second_study_runs_alone(finished):
+    shutil.copy(finished.study, finished.folder / "other.yaml")
+    output = finished.run([*finished.bednet, "other.yaml", "--", "--dry-run"])
+    assert set(re.findall(r"wildcards: study=([^,\n]*)", output)) == {"other"}
+
+
+def test_the_figures_target_remakes_a_cut_figure_and_no_more(finished):
+    min(finished.results.glob("figures/*.pdf")).write_bytes(b"%PDF")
+    assert planned(finished, "figures") == {"plot", "figures"}
+
+
+def test_edits_there_and_back_solve_nothing_and_leave_nothing_stale_without_snakemakes_records(finished):
+    solved, first = finished.times("work/solved/*/*"), xr.load_dataset(finished.results / "sweep.nc")["money"]
+    for old, new, factor in (("price: 2", "price: 6", 3), ("price: 6", "price: 2", 1)):
+        finished.edit(old, new)
+        shutil.rmtree(finished.folder / ".snakemake")
+        finished.run([*finished.snakemake, finished.dataset])
+        xr.testing.assert_allclose(xr.load_dataset(finished.results / "sweep.nc")["money"], factor * first)
+        assert not (finished.results / "report.html").exists()
+    assert finished.times("work/solved/*/*") == solved
+
+
+@pytest.mark.parametrize(
+    ("command", "old", "new", "words"),
+    [
+        ("snakemake", "[u]", "[w]", ".yaml:2: unknown control 'w'"),
+        ("bednet", "{B: [1, 10]}", "{R0: {values: [2], via: seed}}", ".yaml:4: R0 = 2 cannot be reached"),
+    ],
+)
+def test_bad_input_is_named_before_any_job(project, command, old, new, words):
+    project.edit(old, new)
+    output = project.run(getattr(project, command), succeeds=False)
+    assert words in output and "Traceback" not in output
+    assert not project.results.parent.exists()
+
+
+def test_snakemakes_own_report_holds_the_page_and_the_figures(finished):
+    finished.run([*finished.snakemake, "--report", "report.zip"])
+    names = {name.rpartition("/")[2] for name in zipfile.ZipFile(finished.folder / "report.zip").namelist()}
+    assert {path.name for path in finished.results.glob("figures/*.png")} | {"report.html"} <= names
+
+
+def test_another_workflow_can_import_this_one_as_a_module(finished):
+    (finished.folder / "results" / finished.name / "sweep.nc").unlink()
+    (finished.folder / "Snakefile").write_text(
+        f"""
+module bednet:
+    snakefile: {str(ROOT / "Snakefile")!r}
+    config: {{"studies": [{finished.study.name!r}]}}
+
+use rule * from bednet as bednet_*
+
+onstart: bednet.pipeline.start()
+onsuccess: bednet.pipeline.finish(succeeded=True)
+
+rule mine:
+    input: {finished.dataset!r}
+    output: "copy.nc"
+    shell: "cp {{input:q}} {{output}}"
+""",
+        encoding="utf-8",
+    )
+    assert "0 failed" in finished.run([sys.executable, "-m", "snakemake", "--cores", "1", "copy.nc"])
+    assert xr.load_dataset(finished.folder / "copy.nc")["converged"].all()
+
+
+def test_the_linter_finds_nothing(project):
+    assert "good condition" in project.run([*project.snakemake, "--lint"])
+
+
+def test_planning_the_default_run_imports_no_heavy_library(tmp_path):
+    script = (
+        "import sys; from bednet.workflow.pipeline import Pipeline; Pipeline({'results': sys.argv[1]}, main=False);"
+        "print(*{'sympy', 'numba', 'scipy', 'xarray', 'matplotlib'} & sys.modules.keys())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script, tmp_path], cwd=ROOT, text=True).split() == []
