@@ -15,6 +15,7 @@ from pydantic_core import to_json
 from bednet.storage import Artifact, Topic, replacing, write_text
 
 BLOCK_ROWS = 50_000
+LINE_CHARACTERS, PAGE_LINES = 88, 44  # what a page of LaTeX's article class holds, in a table's small type
 FORMULA_STARTS = tuple("=+-@＝＋－＠")
 PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?|[+-]")
 MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])")
@@ -172,13 +173,48 @@ def _latex_character(character: str) -> str:
 
 def latex(frame: pd.DataFrame, title: str = "", caption: str = "") -> str:
     r"""A table to `\input`. It needs no package. With a title it is a float with a caption."""
-    alignment = "".join("r" if is_numeric(column) else "l" for _, column in frame.items())
-    header, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in _text_rows(frame))
-    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
-    if title:
-        heading = latex_text(f"{title.rstrip('.')}. {caption}")
-        lines = [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{heading}}}", *lines, r"\end{table}"]
+    rows = _text_rows(frame)
+    alignment = _alignment(rows, [is_numeric(column) for _, column in frame.items()])
+    header, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in rows)
+    heading = latex_text(f"{title.rstrip('.')}. {caption}")
+    # A float cannot break across pages, and would lose the rows that do not fit.
+    parts = _pages(rows[1:], body) if title else [body]
+    lines = []
+    for position, part in enumerate(parts):
+        table = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *part, r"\hline", r"\end{tabular}"]
+        if title:
+            start = [r"\begin{table}[htbp]", r"\centering\scriptsize\setlength{\tabcolsep}{3pt}"]
+            above = rf"{latex_text(title)}, continued\par" if position else rf"\caption{{{heading}}}\smallskip"
+            table = [*start, above, *table, r"\end{table}"]
+        lines += table
     return "\n".join(lines) + "\n"
+
+
+def _alignment(rows: list[list[str]], numeric: list[bool]) -> str:
+    """Plain columns where they fit on a line. Otherwise sentences and long headings wrap."""
+    columns = list(zip(*rows, strict=True))
+    widths = np.array([max(map(len, column)) + 2 for column in columns], dtype=float)
+    plain = ["r" if is_number else "l" for is_number in numeric]
+    if widths.sum() <= LINE_CHARACTERS:
+        return "".join(plain)
+    least = np.array([max(map(len, ["", *" ".join(column).split()])) + 2 for column in columns])
+    slack = np.array(
+        [max(0, max(map(len, column[1:]), default=0) + 2 - n) for column, n in zip(columns, least, strict=True)]
+    )
+    room = max(LINE_CHARACTERS - least.sum(), LINE_CHARACTERS / 4)
+    wrapped = least + np.minimum(slack, room * slack / max(1, slack.sum()))
+    return "".join(
+        kind if width >= full else rf"p{{{(width - 1) / LINE_CHARACTERS:.3f}\linewidth}}"
+        for kind, width, full in zip(plain, wrapped, widths, strict=True)
+    )
+
+
+def _pages(rows: list[list[str]], typeset: list[str]) -> list[list[str]]:
+    heights = np.cumsum([1 + 2 * sum(len(cell) for cell in row if " " in cell) // LINE_CHARACTERS for row in rows])
+    pages: dict[int, list[str]] = {0: []}
+    for line, height in zip(typeset, heights, strict=True):
+        pages.setdefault(height // PAGE_LINES, []).append(line)
+    return list(pages.values())
 
 
 def _text_rows(frame: pd.DataFrame) -> list[list[str]]:

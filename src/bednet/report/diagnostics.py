@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from bednet.report.results import Results, value_texts
-from bednet.study.datasets import open_dataset
+from bednet.storage import Artifact
+from bednet.study.datasets import open_dataset, read_dataset
 from bednet.study.definition import Study
-from bednet.tabular import number
+from bednet.tabular import number, write_table
 
 CASES_OF_A_KIND = 5  # for each strategy
 MOST_CASES = 100
@@ -41,8 +42,7 @@ class Diagnostics:
         )
         cases = sorted(self.cases, key=lambda case: case["Kind"] == "warning")[:MOST_CASES]
         first = f"{len(cases):,} of {self.unsolved + self.warnings:,} are listed; sweep.nc has every status."
-        unit = f" In {results.study.model.unit}s." if results.study.model.unit else ""
-        switching = f"When a control that enters linearly reaches or leaves a bound.{unit}{results.at()}"
+        switching = _switching(results.study) + results.at()
         tables = [
             ("Accuracy by strategy", accuracy, self.by_strategy),
             ("Failures and warnings", first, cases),
@@ -107,3 +107,22 @@ def _switches(study: Study, point: xr.Dataset) -> list[dict[str, object]]:
                 text = "; ".join(map(number, moments[np.isfinite(moments)])) or "no switch"
                 rows.append({"Strategy": strategy, "Control": control, "Times": text if converged else "unsolved"})
     return rows
+
+
+def write_switching_times(results: Results) -> list[Artifact]:
+    """One row for each switch of each converged solve, in a model whose controls enter linearly."""
+    sweep = read_dataset(results.folder / "sweep.nc", ["switching_times", "converged"])
+    if "switching_times" not in sweep:
+        return []
+    dims = (*results.study.dims, "strategy", "switching_control")
+    times = sweep["switching_times"].where(sweep["converged"]).transpose(*dims, ...).to_numpy()
+    found = np.nonzero(np.isfinite(times))
+    columns = [sweep[dim].to_numpy()[index] for dim, index in zip(dims, found, strict=False)]
+    frame = pd.DataFrame(dict(zip((*dims[:-1], "control", "time"), (*columns, times[found]), strict=True)))
+    title = "Switching times over the grid" if results.study.axes else "Switching times"
+    return [write_table(frame, results.folder, "switching_times", "solver", title, _switching(results.study))]
+
+
+def _switching(study: Study) -> str:
+    unit = f", in {study.model.unit}s" if study.model.unit else ""
+    return f"When a control that enters linearly reaches or leaves a bound{unit}."

@@ -74,7 +74,7 @@ def _numbers(results: Results, picks: Picks) -> np.ndarray:
     return np.ravel_multi_index(np.ix_(*picks), results.study.shape).ravel() if picks else np.array([0])
 
 
-def _listed(values: np.ndarray, digits: int = 7) -> list[float | None]:
+def _listed(values: np.ndarray, digits: int = 11) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values.ravel().tolist()]
 
 

@@ -9,10 +9,11 @@ from bednet.economics.findings import findings
 from bednet.economics.labels import budget_unit
 from bednet.economics.schema import EFFORT_COST
 from bednet.report.diagnostics import Diagnostics
-from bednet.report.results import TIE, Results, listed, outcome_label
+from bednet.report.results import TIE, Results, about, listed, outcome_label, spoken
 from bednet.tabular import number
 
 MOST_NAMED = 6
+NEARLY = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def conclude(results: Results, diagnostics: Diagnostics) -> Finding:
 
 
 def _opening(results: Results, rest: str) -> str:
-    return f"At {place}, {rest}" if (place := results.place()) else rest[0].upper() + rest[1:]
+    return f"At the default point ({place}), {rest}" if (place := results.place()) else f"In this study, {rest}"
 
 
 def _among(solved: int, total: int) -> str:
@@ -59,15 +60,21 @@ def _decision(results: Results) -> list[str]:
             f"{_against_comparator(results, chosen)} {_next_step(results, efficient)}".strip(),
             _ladder(results),
         ]
-    strongest = str(efficient.index[-1])
-    if strongest == names.comparator:
-        lead = _opening(results, f"nothing among {among} averts more {names.harm} than {results.described(strongest)}.")
+    # The very strongest strategy often adds a trace at a huge price, and would make a misleading headline.
+    effects = rows.loc[list(results.ranges["strategy"]), "effect"]
+    position = int(np.argmax(effects >= effects.max() - NEARLY * abs(effects.max())))
+    featured, lowest, highest = results.ranges.iloc[position][["strategy", "lowest", "highest"]]
+    described = results.described(featured)
+    if position + 1 < len(effects):
+        text = f"{described} comes within {NEARLY:.0%} of the most {names.harm} that any of {among} averts."
+    elif featured == names.comparator:
+        text = f"not one of {among} averts more {names.harm} than {described}."
     else:
-        lead = _opening(results, f"the one of {among} that averts most {names.harm} is {results.described(strongest)}.")
-        if len(efficient) > 1:
-            price = f"{number(efficient['icer'].iloc[-1], 3)} {names.ratio_unit}"
-            lead += f" It is the best choice only at a willingness to pay above {price}."
-    return [lead, _against_comparator(results, strongest), _ladder(results)]
+        text = f"{described} averts the most {names.harm} of {among}."
+    if len(effects) > 1:
+        span = f"from {about(lowest)} to {about(highest)}" if np.isfinite(highest) else f"above {about(lowest)}"
+        text += f" It is the best choice at a willingness to pay {span} {names.ratio_unit}."
+    return [_opening(results, text), _against_comparator(results, featured), _ladder(results)]
 
 
 def _against_comparator(results: Results, strategy: str) -> str:
@@ -78,10 +85,10 @@ def _against_comparator(results: Results, strategy: str) -> str:
     effect, cost = results.default_rows.loc[strategy, ["effect", "added_cost"]]
     harm = results.sweep[economics.counted(economics.effect)].isel(results.study.default_index)
     burden = float(harm.sel(strategy=names.comparator))
-    health = f"{'averts' if effect >= 0 else 'adds'} {number(abs(effect), 3)} {names.harm}"
+    health = f"{'averts' if effect >= 0 else 'adds'} {about(abs(effect))} {names.harm}"
     if 0 < effect <= burden:
-        health += f" ({_percent(effect / burden)} of {number(burden, 3)})"
-    money = f"{'at an added cost of' if cost >= 0 else 'and saves'} {number(abs(cost), 3)} {names.cost_unit}"
+        health += f" ({_percent(effect / burden)} of {about(burden)})"
+    money = f"{'at an added cost of' if cost >= 0 else 'and saves'} {about(abs(cost))} {names.cost_unit}"
     return f"Against {results.described(names.comparator)}, it {health} {money}."
 
 
@@ -91,8 +98,8 @@ def _next_step(results: Results, efficient: pd.DataFrame) -> str:
         return f"No solved strategy averts more {names.harm}."
     step = efficient.iloc[position + 1]
     return (
-        f"Going further, to {step.name}, would avert {number(step['incremental_effect'], 3)} more {names.harm}, but at "
-        f"{number(step['icer'], 3)} {names.ratio_unit}."
+        f"Going further, to {spoken(str(step.name))}, would avert {about(step['incremental_effect'])} more {names.harm}, but at "
+        f"{about(step['icer'])} {names.ratio_unit}."
     )
 
 
@@ -102,12 +109,12 @@ def _ladder(results: Results) -> str:
     if len(ranges) == 1:
         return f"It is best at any willingness to pay: no solved strategy costs less or averts more {names.harm}."
     steps = [
-        f"{name} up to {number(high, 3)}" if np.isfinite(high) else f"{name} above that"
+        f"{spoken(name)} up to {about(high)}" if np.isfinite(high) else f"{spoken(name)} above that"
         for name, high in zip(ranges["strategy"], ranges["highest"], strict=True)
     ]
     text = "" if results.threshold.stated else "The study states no willingness to pay, and the choice depends on it. "
     text += f"As the willingness to pay rises, in {names.ratio_unit}, the best strategy is {'; then '.join(steps)}."
-    beaten = list(rows.index[rows["status"].str.endswith("dominated")])
+    beaten = list(map(spoken, rows.index[rows["status"].str.endswith("dominated")]))
     if beaten:
         text += f" Never best, since another strategy or a mix of two does better: {listed(beaten, MOST_NAMED)}."
     return text
@@ -119,14 +126,14 @@ def _over_the_grid(results: Results) -> str:
         return ""
     counts = np.bincount(best[best >= 0], minlength=len(study.strategy_names))
     order = [index for index in np.argsort(-counts, kind="stable") if counts[index]]
-    at = "that willingness to pay" if results.threshold.stated else f"{results.threshold_text} (the median ICER)"
-    at = f"{results.threshold_text}" if results.threshold.stated and len(results.ranges) != 1 else at
+    at = results.threshold_text + ("" if results.threshold.stated else " (the median ICER)")
     if counts.max() == study.points:
-        return f"At {at}, {study.strategy_names[order[0]]} is best at all {study.points:,} points of the grid."
-    shares = [f"{study.strategy_names[index]} at {counts[index]:,}" for index in order[:MOST_NAMED]]
+        return f"At {at}, {spoken(study.strategy_names[order[0]])} is best at all {study.points:,} points of the grid."
+    shares = [f"{spoken(study.strategy_names[index])} at {counts[index]:,}" for index in order[:MOST_NAMED]]
     if len(order) > MOST_NAMED:
         shares.append(f"another at {counts[order[MOST_NAMED:]].sum():,}")
-    text = f"Of the {study.points:,} points of the grid, at {at}, the best strategy is {listed(shares)}."
+    shares[0] += f" of the grid's {study.points:,} points"
+    text = f"At {at}, the best strategy is {listed(shares)}."
     if unranked := int((best < 0).sum()):
         text += f" At {unranked:,} nothing can be ranked."
     # A count of grid points reflects the ranges chosen, so say which axes move the choice instead of implying odds.
@@ -163,8 +170,8 @@ def _reproduction(results: Results) -> str:
     central = float(numbers.isel(results.study.default_index))
     if np.isnan(central):
         return ""
-    low, high = number(float(numbers.min()), 3), number(float(numbers.max()), 3)
-    text = f"With controls at baseline, the reproduction number is {number(central, 3)}"
+    low, high = about(float(numbers.min())), about(float(numbers.max()))
+    text = f"With controls at baseline, the reproduction number is {about(central)}"
     return text + ("." if low == high else f" at the default point, and {low} to {high} over the grid.")
 
 
@@ -213,7 +220,7 @@ def _scope_caveats(results: Results) -> list[str]:
             )
         if study.settings.method != "constant" and model.controls:
             caveats.append(
-                "Each schedule minimises the study's objective. It is not optimised again for each threshold."
+                "Schedules minimise the study's objective, and are not optimised again for each willingness to pay."
             )
         if not study.uncertainty and len(study.strategy_names) > 1:
             caveats.append("The ranking takes the parameters as known: it has no probabilistic sensitivity analysis.")

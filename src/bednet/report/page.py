@@ -12,7 +12,7 @@ import pandas as pd
 
 from bednet import __version__
 from bednet.report import assumptions, pictures
-from bednet.report.diagnostics import diagnose
+from bednet.report.diagnostics import diagnose, write_switching_times
 from bednet.report.explorer import explore
 from bednet.report.finding import conclude
 from bednet.report.results import Results, listed
@@ -59,7 +59,8 @@ class Shown:
 def run(study: Study, folder: Path, artifacts: Iterable[Artifact]) -> list[Artifact]:
     """Write report.html, tables.xlsx, and summary.json for the index."""
     results, order = Results(study, folder), list(TOPICS)
-    given = sorted(artifacts, key=lambda artifact: order.index(artifact.topic))
+    switches = write_switching_times(results)
+    given = sorted([*artifacts, *switches], key=lambda artifact: order.index(artifact.topic))
     diagnostics, explorer = diagnose(results), explore(results)
     finding = conclude(results, diagnostics)
     tables = [read_table(study, folder, each, explorer.picks) for each in given if each.path.endswith(".csv")]
@@ -97,7 +98,7 @@ def run(study: Study, folder: Path, artifacts: Iterable[Artifact]) -> list[Artif
     summary |= {"caveats": finding.caveats, "solves": study.solves, "unsolved": diagnostics.unsolved}
     summary |= {"figure": headline[0].path if headline else None}
     write_text(folder / "summary.json", json.dumps(summary, indent=1) + "\n")
-    return [Artifact("report.html", "decision", "Report"), Artifact("tables.xlsx", "decision", "Tables as a workbook")]
+    return [Artifact("report.html", "decision", "Report"), Artifact("tables.xlsx", "decision", "Workbook"), *switches]
 
 
 def index(results: Path, studies: Sequence[str]) -> Path:
@@ -147,7 +148,7 @@ def _preview(results: Results, table: Table) -> Shown:
     if name == "cost_effectiveness":
         rows = rows.sort_values("cost", kind="stable")
     if len(rows) < table.total:
-        remarks.append(f"{min(len(rows), SHOWN_ROWS):,} of its {table.total:,} rows are shown.")
+        remarks.append(f"Shown: {min(len(rows), SHOWN_ROWS):,} of {table.total:,} rows.")
     if "cost_unit" in rows and len(rows) and not name.startswith("psa_export"):
         unit = str(rows["cost_unit"].iloc[0])
         remarks.append("" if unit in artifact.caption else f"Amounts are in {unit}.")

@@ -142,7 +142,7 @@ class Results:
     def described(self, strategy: str) -> str:
         """A strategy's name with what it stands for."""
         if strategy == "none":
-            return "none (no control)"
+            return spoken(strategy)
         if strategy == CURRENT_PRACTICE and self.study.current_practice:
             return "current practice"
         names = strategy.split("+")
@@ -176,6 +176,16 @@ def axis_label(axis: Axis) -> str:
 def outcome_label(name: str) -> str:
     words = name.replace("_", " ")
     return words[:1].upper() + words[1:] + (" (not money)" if name.endswith(EFFORT_COST) else "")
+
+
+def spoken(strategy: str) -> str:
+    """A strategy in a sentence, where "none is best" would say the wrong thing."""
+    return "doing nothing" if strategy == "none" else strategy
+
+
+def about(value: float) -> str:
+    """A number for a sentence or a legend: three significant figures, however large it is."""
+    return number(float(f"{value:.3g}"), 3)
 
 
 def listed(items: list[str], most: int = 8) -> str:

@@ -45,6 +45,8 @@ THEME = {
     "legend.handlelength": 2.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.06,
     "axes.linewidth": 0.7,
     "axes.edgecolor": INK,
     "axes.titley": 1.0,  # a fixed place spares measuring every tick label again
@@ -142,6 +144,8 @@ class PlainTicks(Formatter):
 def _power(value: float, digits: int) -> str:
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     factor = mantissa.rstrip("0").rstrip(".")
+    if abs(int(exponent)) < 3:
+        return number(value, digits)
     return {"1": "", "-1": "-"}.get(factor, factor + "×") + "10" + str(int(exponent)).translate(SUPERSCRIPTS)
 
 
@@ -151,7 +155,7 @@ def _plain_ticks(axis: Axis) -> None:
     if isinstance(formatter, ScalarFormatter | LogFormatter):
         axis.set_major_formatter(PlainTicks())
     if isinstance(locator := axis.get_major_locator(), AutoLocator):
-        locator.set_params(nbins=int(np.clip(axis.get_tick_space() * 0.7, 3, 6)), steps=[1, 2, 5, 10])
+        locator.set_params(nbins=int(np.clip(axis.get_tick_space() * 0.7, 3, 6)), steps=[1, 2, 5, 10], min_n_ticks=3)
     if axis.get_scale() in ("log", "symlog"):
         axis.set_minor_locator(NullLocator())  # each tick is costly to draw
     if axis.get_scale() == "log" and isinstance(axis.get_major_locator(), LogLocator):

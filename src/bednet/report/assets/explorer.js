@@ -15,7 +15,7 @@
     if (value === null) return "";
     const size = Math.abs(value);
     if (size && (size < 1e-4 || size >= 1e12)) return Number(value.toPrecision(digits)).toExponential();
-    const rounding = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+    const rounding = digits > 3 && size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
     return (value || 0).toLocaleString("en", rounding);
   }
 
@@ -84,7 +84,8 @@
     else {
       const health = `${best.effect >= 0 ? "averts" : "adds"} ${number(Math.abs(best.effect), 3)} ${economics.harm}`;
       const money = `${best.added >= 0 ? "at an added cost of" : "and saves"} ${number(Math.abs(best.added), 3)}`;
-      const against = ` Against ${economics.comparator}, it ${health} ${money} ${economics.cost_unit}.`;
+      const comparator = rows.find((row) => row.name === economics.comparator).described;
+      const against = ` Against ${comparator}, it ${health} ${money} ${economics.cost_unit}.`;
       const choice = `At ${number(threshold, 8)} ${economics.ratio_unit}, the best strategy here is ${best.described}.`;
       say(choice + (best.name === economics.comparator ? "" : against), unsolved);
     }

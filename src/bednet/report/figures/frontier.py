@@ -11,9 +11,8 @@ from matplotlib.patches import Rectangle
 from bednet.report import style
 from bednet.report.figures import parts
 from bednet.report.palette import FAINT, INK, NEUTRAL
-from bednet.report.results import Results
+from bednet.report.results import Results, about
 from bednet.storage import Artifact
-from bednet.tabular import number
 
 MOST_KEYS = 20
 
@@ -53,9 +52,7 @@ def plane(results: Results) -> Iterator[Artifact]:
 
 def _mark(results: Results, strategy: str, row: pd.Series) -> dict[str, Any]:
     efficient = row["status"] == "efficient"
-    remark = (
-        f"ICER {number(row['icer'], 3)}" if np.isfinite(row["icer"]) else "cheapest" if efficient else row["status"]
-    )
+    remark = f"ICER {about(row['icer'])}" if np.isfinite(row["icer"]) else "cheapest" if efficient else row["status"]
     return parts.marked_line(results, strategy) | {
         "linestyle": "none",
         "markersize": 6.5 if efficient else 5.5,
@@ -105,7 +102,7 @@ def net_benefit(results: Results) -> Iterator[Artifact]:
     for strategy, lowest, upper in zip(ranges["strategy"], ranges["lowest"], ranges["highest"], strict=True):
         if lowest < highest:
             strip.axvspan(lowest, min(upper, highest), color=results.look(strategy).colour, linewidth=0)
-        span = f"{number(lowest, 3)} to {number(upper, 3)}" if np.isfinite(upper) else f"above {number(lowest, 3)}"
+        span = f"{about(lowest)} to {about(upper)}" if np.isfinite(upper) else f"above {about(lowest)}"
         label = f"{style.literal(strategy, 28)}\n{span}"
         handles.append(parts.key(**parts.line(results, strategy) | {"label": label}))
     strip.set_yticks([0.5], ["Best"])

@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from scipy.ndimage import distance_transform_edt
+from scipy import ndimage
 
 from bednet.economics.decision import threshold_ranges
 from bednet.report import style
@@ -26,16 +27,21 @@ def best_over_pairs(results: Results) -> Iterator[Artifact]:
     """The pair of axes over which the choice changes most gets a figure of its own."""
     if len(results.swept) < 2 or len(results.study.strategy_names) < 2 or (results.best["best"] < 0).all():
         return
-    first, *rest = sorted(itertools.combinations(results.swept, 2), key=lambda pair: -_variety(results, *pair))
+    variety = {pair: _variety(results, *pair) for pair in itertools.combinations(results.swept, 2)}
+    first, *others = sorted(variety, key=lambda pair: -variety[pair])
+    rest = [pair for pair in others if variety[pair]]
     pages = [[first], *(rest[i : i + PAIRS_IN_A_FIGURE] for i in range(0, len(rest), PAIRS_IN_A_FIGURE))]
     for page, pairs in enumerate(pages, 1):
         alone = len(pairs) == 1
-        figure, panels = style.panels(len(pairs), 2, 3.9 if alone else 2.3)
+        figure, panels = style.panels(len(pairs), 2, 3.7 if alone else 2.3)
         seen = [_map(results, panel, *pair, alone) for panel, pair in zip(panels, pairs, strict=True)]
-        figure.suptitle(style.literal(f"Best strategy at {results.threshold_text}", 95))
-        _legend(results, figure, np.concatenate(seen))
+        _legend(
+            results, figure, np.concatenate(seen), style.literal(f"Best strategy at {results.threshold_text}", 23, 7)
+        )
         caption = f"The strategy with the highest net benefit at {results.threshold_text}."
         caption += results.at(*pairs[0]) if alone else f" Other axes are at the default point, {results.place()}."
+        if page == len(pages) and len(rest) < len(others):
+            caption += " Pairs of axes over which the choice does not change have no map."
         if results.best["unsolved"].any():
             caption += " A cross marks a point with unsolved strategies, which are not ranked."
         name = "best_strategy_map" if page == 1 else f"best_strategy_map_{page}"
@@ -48,10 +54,13 @@ def best_over_pairs(results: Results) -> Iterator[Artifact]:
 
 
 def _variety(results: Results, across: Axis, up: Axis) -> float:
-    """The entropy of the map, more if the choice changes along both axes."""
+    """The entropy of the map, more if the choice changes along both axes, and above 0 if a solve failed."""
     best = results.along(results.best["best"], up, across)
     shares = np.unique(best, return_counts=True)[1] / best.size
-    return float(-(shares * np.log(shares)).sum() + sum(np.diff(best, axis=side).any() for side in (0, 1)))
+    marked = results.along(results.best["unsolved"], up, across).any()
+    return 1e-9 * marked + float(
+        -(shares * np.log(shares)).sum() + sum(np.diff(best, axis=side).any() for side in (0, 1))
+    )
 
 
 def _map(results: Results, panel: Axes, across: Axis, up: Axis, large: bool) -> np.ndarray:
@@ -74,43 +83,38 @@ def _map(results: Results, panel: Axes, across: Axis, up: Axis, large: bool) -> 
         )
     column, row = (list(rising(axis)).index(results.study.default_index[axis.name]) for axis in (across, up))
     panel.plot(x[column], y[row], **DEFAULT_POINT, label="default point")
-    if large:
-        _name_regions(
-            results,
-            panel,
-            best,
-            parts.edges(across),
-            parts.edges(up),
-            [(row, column), *zip(rows, columns, strict=True)],
-        )
+    marked = [(row, column), *zip(rows, columns, strict=True)]
+    _name_regions(results, panel, best, (parts.edges(across), parts.edges(up)), marked, large)
     return best.ravel()
 
 
 def _name_regions(
-    results: Results, panel: Axes, best: np.ndarray, x: np.ndarray, y: np.ndarray, marked: list[tuple[int, int]]
+    results: Results, panel: Axes, best: np.ndarray, edges: tuple[Any, Any], marked: list[tuple[int, int]], large: bool
 ) -> None:
-    """Write each name in its region where there is room, so that the map does not rest on colour alone."""
-    across, up = 120, 48  # about one character by one line each
-    corners = panel.transLimits.transform(panel.transScale.transform([(v, y[0]) for v in x]))[:, 0]
-    levels = panel.transLimits.transform(panel.transScale.transform([(x[0], v) for v in y]))[:, 1]
+    """Write a name in each region that has room for it, so that the map does not rest on colour alone."""
+    across, up = (140, 56) if large else (64, 30)  # two steps to a character and to a line
+    corners, levels = (
+        (drawn - drawn[0]) / (drawn[-1] - drawn[0])
+        for scale, borders in zip((panel.xaxis, panel.yaxis), edges, strict=True)
+        for drawn in [scale.get_transform().transform(borders)]
+    )
     columns = np.searchsorted(corners[1:-1], (np.arange(across) + 0.5) / across)
     rows = np.searchsorted(levels[1:-1], (np.arange(up) + 0.5) / up)
     raster = best[np.ix_(rows, columns)]
     for row, column in marked:
-        middle = (
-            int((levels[row] + levels[row + 1]) / 2 * up),
-            int((corners[column] + corners[column + 1]) / 2 * across),
-        )
-        raster[middle] = -1
+        raster[int(levels[row : row + 2].mean() * up), int(corners[column : column + 2].mean() * across)] = -1
     for index in np.unique(raster[raster >= 0]):
         name = results.study.strategy_names[index]
-        text = style.literal(name, 30, 1)
-        room = distance_transform_edt(np.pad(raster == index, 1), sampling=(1 / 1.8, 1 / (1.5 + 0.95 * len(text))))
-        row, column = np.unravel_index(room.argmax(), room.shape)
-        if room.max() >= 1:
-            dark = np.dot(to_rgb(results.look(name).colour), (0.3, 0.59, 0.11)) < 0.55
-            place = {"x": (column - 0.5) / across, "y": (row - 0.5) / up, "transform": panel.transAxes}
-            panel.text(s=text, ha="center", va="center", color="white" if dark else "black", **place)  # type: ignore[arg-type]
+        text, regions = style.literal(name, 30, 1), np.pad(ndimage.label(raster == index)[0], 1)
+        room = ndimage.distance_transform_edt(regions > 0, sampling=(1 / 1.8, 1 / (1.5 + 0.95 * len(text))))
+        dark = np.dot(to_rgb(results.look(name).colour), (0.3, 0.59, 0.11)) < 0.55
+        for region in np.unique(regions[room >= 1]):
+            own = np.where(regions == region, room, 0)
+            spots = np.argwhere(own >= max(1, 0.95 * own.max()))
+            row, column = spots[((spots - spots.mean(axis=0)) ** 2).sum(axis=1).argmin()]
+            look: dict[str, Any] = {"color": "white" if dark else "black", "fontsize": 8 if large else 7}
+            x, y = (column - 0.5) / across, (row - 0.5) / up
+            panel.text(x, y, text, ha="center", va="center", transform=panel.transAxes, in_layout=False, **look)
 
 
 def best_over_thresholds(results: Results) -> Iterator[Artifact]:
@@ -127,7 +131,9 @@ def best_over_thresholds(results: Results) -> Iterator[Artifact]:
             max(min(switches.min(), centre) / 3, centre / 1e5),
             min(3 * max(switches.max(), centre), 1e5 * centre),
         )
-    figure, panels = style.panels(len(swept), 2, 3.2 if len(swept) == 1 else 2.7 if len(swept) == 2 else 2.0)
+    figure, panels = style.panels(
+        len(swept), 2, 3.2 if len(swept) == 1 else 2.7 if len(swept) == 2 else 2.0, sharey=True
+    )
     seen = []
     for panel, axis, frame in zip(panels, swept, ranges, strict=True):
         panel.set(yscale="log" if log else "linear", ylim=(low, high))
@@ -156,11 +162,11 @@ def best_over_thresholds(results: Results) -> Iterator[Artifact]:
     yield style.save(figure, results.folder, "best_strategy_by_threshold", "decision", title, caption)
 
 
-def _legend(results: Results, figure: Figure, indices: Iterable[int]) -> None:
+def _legend(results: Results, figure: Figure, indices: Iterable[int], title: str = "Best strategy") -> None:
     names, seen = results.study.strategy_names, sorted(set(indices))
     handles: list = [
         Patch(color=results.look(names[i]).colour, label=style.literal(names[i], 28)) for i in seen if i >= 0
     ]
     if -1 in seen:
         handles.append(Patch(facecolor="white", edgecolor=INK, label="nothing ranked"))
-    style.legend(figure, "Best strategy", [*handles, *(line for panel in figure.axes for line in panel.lines)])
+    style.legend(figure, title, [*handles, *(line for panel in figure.axes for line in panel.lines)])

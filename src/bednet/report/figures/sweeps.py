@@ -30,11 +30,15 @@ def outcomes(results: Results) -> Iterator[Artifact]:
     if not swept or not any(data.notnull().any() for data in quantities.values()):
         return
     figure, panels = style.panels(len(swept) * len(quantities), len(quantities), 2.6 if len(swept) == 1 else 1.9)
-    shown, cells = _shown(results), iter(panels)
-    for axis in swept:
-        for label, data in quantities.items():
-            values = results.along(data, axis)
-            _lines(results, next(cells), axis, values, np.isnan(values), shown, label, 80 // len(quantities))
+    shown = _shown(results)
+    for column, (label, data) in enumerate(quantities.items()):
+        slices = [results.along(data, axis) for axis in swept]
+        # Doing nothing costs nothing, which a log scale cannot show; the strategies that act are the ones compared.
+        acting = np.concatenate([values[np.nan_to_num(values).any(axis=1)].ravel() for values in slices])
+        log = data.name != "effect" and parts.spans_decades(acting, 300)
+        for panel, axis, values in zip(panels[column :: len(quantities)], swept, slices, strict=True):
+            _lines(results, panel, axis, values, np.isnan(values), shown, 76 // len(quantities), log)
+            panel.set_ylabel(style.literal(label, 28))
     _legend(results, figure, shown)
     title = "Effect and cost over the swept axes" if results.appraised else "Outcomes over the swept axes"
     yield style.save(
@@ -49,10 +53,11 @@ def icers(results: Results) -> Iterator[Artifact]:
         return
     present = np.any([np.isfinite(values).any(axis=1) for values in slices], axis=0)
     shown = [name for name, has in zip(results.study.strategy_names, present, strict=True) if has]
-    figure, panels = style.panels(len(swept), 2, 2.7 if len(swept) < 3 else 2.0)
+    figure, panels = style.panels(len(swept), 2, 2.7 if len(swept) < 3 else 2.0, sharey=True)
+    log = parts.spans_decades(np.concatenate(slices, axis=None), 20)
     for panel, axis, values in zip(panels, swept, slices, strict=True):
         unsolved = np.isnan(results.along(appraisal["cost"], axis))
-        _lines(results, panel, axis, values, unsolved, shown, "", 80 if len(swept) == 1 else 40, logarithmic=20)
+        _lines(results, panel, axis, values, unsolved, shown, 76 if len(swept) == 1 else 38, log)
         if results.threshold.stated and (results.threshold.value or panel.get_yscale() != "log"):
             panel.axhline(results.threshold.value, color="black", linewidth=0.7, linestyle=":", label="threshold")
     figure.supylabel(style.literal(results.labels.icer, 50 if len(swept) < 3 else 70))
@@ -81,16 +86,13 @@ def _lines(
     values: np.ndarray,
     unsolved: np.ndarray,
     shown: list[str],
-    label: str,
     width: int,
-    logarithmic: float = 300,
+    log: bool,
 ) -> None:
     """`values` and `unsolved` are (strategy, value of the axis)."""
     places, names = parts.positions(axis), results.study.strategy_names
     drawn = values[[names.index(name) for name in shown]]
-    # Doing nothing costs nothing, which a log scale cannot show; the strategies that act are the ones compared.
-    acting = drawn[np.nan_to_num(drawn).any(axis=1)]
-    if log := parts.spans_decades(acting, logarithmic) and np.nanmax(acting) < 1e9 * np.nanmin(acting):
+    if log:
         panel.set_yscale("log", nonpositive="mask")
     for rank, (strategy, row) in enumerate(zip(shown, drawn, strict=True)):
         keywords = parts.marked_line(results, strategy) | {"markersize": 3.5, "markeredgewidth": 0, "linewidth": 1.1}
@@ -105,7 +107,6 @@ def _lines(
             panel.plot(places, row, markevery=alone | (np.arange(len(row)) % step == rank % step), **keywords)
     parts.set_axis(panel, axis, width=width)
     panel.update_datalim([(places[0], 1), (places[-1], 1)], updatey=False)
-    panel.set_ylabel(style.literal(label, 28))
     parts.mark_unsolved(panel, places[unsolved.any(axis=0)])
 
 

@@ -25,8 +25,7 @@ def states(results: Results) -> Iterator[Artifact]:
         figure, panels = style.panels(len(members), 2 if len(members) == 4 else 3, 1.65 if len(names) > 2 else 2.6)
         for panel, index in zip(panels, members, strict=True):
             values = paths[names[index]].sel(strategy=shown).to_numpy()
-            for strategy, path in zip(shown, values, strict=True):
-                panel.plot(paths["time"].to_numpy(), path, **parts.line(results, strategy))
+            _lines(results, panel, shown, values)
             _dress(results, panel, names[index], 26 if len(members) > 2 else 40)
             if np.ptp(values) <= 1e-6 * abs(level := float(values.mean())) and level:  # constant but for rounding
                 panel.set_ylim(sorted((0.95 * level, 1.05 * level)))
@@ -48,8 +47,7 @@ def controls(results: Results) -> Iterator[Artifact]:
     for panel, control in zip(panels, used, strict=True):
         users = _users(results, control, shown)
         values = results.paths[control].sel(strategy=users).to_numpy()
-        for strategy, path in zip(users, values, strict=True):
-            panel.plot(results.paths["time"].to_numpy(), path, **parts.line(results, strategy))
+        _lines(results, panel, users, values)
         low, high = _span(values)
         panel.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
         _dress(results, panel, control, 40 if len(used) in (1, 2, 4) else 26)
@@ -74,12 +72,19 @@ def _strips(results: Results, solved: list[str]) -> Artifact:
         panel.set_yticks(range(len(names)), [style.literal(name, 28, 1) for name in names])
         panel.tick_params(axis="y", length=0)
         panel.set_title(style.literal(results.titled(control), 34))
-        figure.colorbar(image, cax=panel.inset_axes((1.03, 0, 0.035, 1)))
+        figure.colorbar(image, cax=panel.inset_axes((1.03, 0, 0.035, 1)), ticks=[low, high], format="%.3g")
     figure.supxlabel(style.time_label(model))
     caption = f"Colour gives the control's level.{results.at()}{parts.left_out(_unsolved(results))}"
     if any(len(_users(results, control, solved)) > len(names) for control, names in users.items()):
         caption += " Each panel stops after 32 strategies."
     return style.save(figure, results.folder, "controls_by_strategy", "controls", "Controls in each strategy", caption)
+
+
+def _lines(results: Results, panel: Axes, strategies: list[str], paths: np.ndarray) -> None:
+    """Each line is thinner than the one before, so that lines which coincide all show."""
+    widths = np.linspace(1.3 + 0.3 * min(len(strategies) - 1, 4), 1.1, len(strategies))
+    for strategy, path, width in zip(strategies, paths, widths, strict=True):
+        panel.plot(results.paths["time"].to_numpy(), path, linewidth=width, **parts.line(results, strategy))
 
 
 def _span(values: np.ndarray) -> tuple[float, float]:
@@ -114,7 +119,7 @@ def _featured(results: Results) -> list[str]:
 def _dress(results: Results, panel: Axes, name: str, width: int) -> None:
     model = results.study.model
     panel.set_title(style.literal(results.titled(name), width))
-    panel.set_xlim(0, model.horizon + model.follow_up)
+    panel.margins(x=0.02)
     if model.follow_up:
         panel.axvspan(model.horizon, model.horizon + model.follow_up, color="#F0F0F0", zorder=0, label="follow-up")
 
