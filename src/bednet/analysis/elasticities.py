@@ -8,7 +8,7 @@ from bednet.analysis.schema import Analysis, is_wide, parameter_range
 from bednet.model.definition import Model
 
 STEP = 1e-5  # in the logarithm of a parameter
-MAP_POINTS = 41
+MAP_POINTS = 61
 
 
 def elasticities(model: Model) -> pd.DataFrame:

@@ -5,9 +5,9 @@ import pandas as pd
 
 from bednet.analysis import endemic
 from bednet.analysis.bifurcation import Diagram, bifurcation
-from bednet.analysis.schema import state_column
 from bednet.analysis.dynamics import Dynamics, stability
 from bednet.analysis.reproduction import Fault, assess
+from bednet.analysis.schema import state_column
 from bednet.model.definition import Model
 
 

@@ -44,7 +44,7 @@ def cycles(nodes: Sequence[Vertex], edges: Iterable[tuple[Vertex, Vertex]]) -> l
     pairs = [(i, i) for i in index.values()] + [(index[a], index[b]) for a, b in edges if a in index and b in index]
     matrix = coo_array(([1] * len(pairs), tuple(zip(*pairs, strict=True))), shape=(len(nodes),) * 2)
     labels = csgraph.connected_components(matrix, connection="strong")[1].tolist()
-    order: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter({label: () for label in labels})
+    order: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter(dict.fromkeys(labels, ()))
     for tail, head in pairs:
         if labels[tail] != labels[head]:
             order.add(labels[head], labels[tail])

@@ -5,7 +5,7 @@ controls left out their baselines. Rates that depend on t are averaged over thei
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from bednet.analysis import disease_free, next_generation
 from bednet.analysis.inverse import solve_for_targets
 from bednet.analysis.next_generation import Matrix
-from bednet.analysis.points import Points, is_forced, points
+from bednet.analysis.points import is_forced, points
 from bednet.errors import InputError, Place, shortened
 from bednet.model.definition import Model
 
@@ -145,7 +145,7 @@ def assess(
     for start in range(0, at.size, batch):
         rows = slice(start, start + batch)
         some = at.take(rows)
-        found = disease_free.find(model, some, baseline and Points(baseline.values, at.size, baseline.span).take(rows))
+        found = disease_free.find(model, some, baseline and replace(baseline, size=at.size).take(rows))
         radius, faults = radius_of(*matrices(found.states, some), matrices.states, some.size, strain)
         # One of two vector species may be missing, and the other still carry the disease.
         faults[found.absent & ~(radius > 0)] = Fault.DIES_OUT

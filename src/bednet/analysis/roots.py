@@ -62,7 +62,9 @@ def settle(
         if conserving:
             moved = np.maximum(state + step, 0)
         else:
-            moved = np.clip(state + step, np.maximum(state / STRIDE, EXTINCT), state * STRIDE)
+            # A state that heads for 0, as the recovered do, may hurry. If all then die out, a careful search follows.
+            lowest = state / np.where((np.abs(state + step) < 1e-3 * state) & (not careful), 1e9, STRIDE)
+            moved = np.clip(state + step, np.maximum(lowest, EXTINCT), state * STRIDE)
         vanished = (moved <= EXTINCT) & (step <= EXTINCT)
         done = ((np.abs(step) <= 1e-10 * moved) | vanished).all(axis=0)
         result[:, active[done]] = np.where(vanished, 0, moved)[:, done]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bednet.analysis import elasticities, sampling, sensitivity, summary, thresholds
-from bednet.analysis.bifurcation import bifurcation
+from bednet.analysis.bifurcation import Diagram, bifurcation
 from bednet.analysis.equilibria import equilibria
 from bednet.analysis.flow_table import flow_table
 from bednet.analysis.points import is_forced
@@ -29,7 +29,8 @@ def run(study: Study, folder: Path, n_jobs: int = 1) -> list[Artifact]:
     findings = summary.reproduction_findings(model, section.strains)
     tables: list[Table] = []
     if model.new_infections:
-        tables += _thresholds(study, findings) + _equilibria(study, findings)
+        diagram = bifurcation(model, section.bifurcation)
+        tables += _thresholds(study, diagram, findings) + _equilibria(study, diagram, findings)
         if is_forced(model):
             tables = [(frame, name, title, caption + AVERAGED) for frame, name, title, caption in tables]
         tables += _effective(study, folder)
@@ -42,7 +43,7 @@ def run(study: Study, folder: Path, n_jobs: int = 1) -> list[Artifact]:
     return [write_table(frame, folder, name, "model", title, caption) for frame, name, title, caption in tables]
 
 
-def _thresholds(study: Study, findings: list[Finding]) -> list[Table]:
+def _thresholds(study: Study, diagram: Diagram, findings: list[Finding]) -> list[Table]:
     model, section = study.model, sampling.section_of(study)
     ranked = elasticities.elasticities(model)
     caption = "The percentage by which R0 changes when a parameter rises by 1%, at the study's fixed parameters."
@@ -61,13 +62,14 @@ def _thresholds(study: Study, findings: list[Finding]) -> list[Table]:
             "The reproduction number with a strategy's controls held at full effort; and the least constant effort, as "
             "a share of the way from baseline to full, that brings it to 1, with each control's level at that effort."
         )
+        if diagram.lowest < 1 - 1e-6:
+            caption += " This model has endemic equilibria below 1, so that effort need not end the disease."
         frame = thresholds.under_strategies(model, study.strategies)
         tables.append((frame, "strategy_reproduction", "Reproduction number of each strategy", caption))
     return tables
 
 
-def _equilibria(study: Study, findings: list[Finding]) -> list[Table]:
-    diagram = bifurcation(study.model, sampling.section_of(study).bifurcation)
+def _equilibria(study: Study, diagram: Diagram, findings: list[Finding]) -> list[Table]:
     found = equilibria(study.model, diagram)
     counts = found[found["kind"] == "endemic"]["stability"].value_counts().sort_index()
     endemic = ", ".join(f"{count} {kind}" for kind, count in counts.items()) + " found" if len(counts) else "none found"

@@ -16,11 +16,6 @@ Finding = tuple[str, float, str]  # the quantity, its value or NaN, and a statem
 MOST_STRAIN_FORMULAS = 4
 
 
-def lines(model: Model, named: Mapping[str, Sequence[str]] | None = None) -> list[str]:
-    """Plain sentences on R0 and positivity."""
-    return [sentence(finding) for finding in (*reproduction_findings(model, named), *positivity_findings(model))]
-
-
 def sentence(finding: Finding) -> str:
     quantity, value, statement = finding
     if np.isnan(value):

@@ -1,41 +1,47 @@
 """A limit on the processor time of symbolic work."""
 
-import inspect
-import sys
+import ctypes
+import threading
 import time
 from collections.abc import Callable
-from types import FrameType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Result = TypeVar("Result")
 
-
-class _Expired(BaseException):
-    """Not an Exception, since SymPy catches those and carries on."""
+POLL_SECONDS = 0.05
 
 
 def within(seconds: float, work: Callable[[], Result]) -> Result | None:
     """What `work` returns, or None if it is not done in `seconds`.
 
-    A profile hook does the interrupting: unlike a signal it works in any thread and on any system, and unlike a
-    child process it needs no second import of SymPy.
+    A watching thread raises an exception in this one. Unlike a signal that works in any thread and on any system,
+    and unlike a child process it needs no second import of SymPy.
     """
-    deadline, calls = time.thread_time() + seconds, 0
 
-    def watch(frame: FrameType, event: str, _: Any) -> None:
-        nonlocal calls
-        calls += 1
-        # An exception raised in a generator that is being discarded would be ignored, and the hook lost with it.
-        if calls > 1000 and event == "call" and not frame.f_code.co_flags & inspect.CO_GENERATOR:
-            calls = 0
-            if time.thread_time() > deadline:
-                raise _Expired
+    class Expired(BaseException):
+        """Not an Exception, since SymPy catches those; and this call's own, so that limits can be nested."""
 
-    previous = sys.getprofile()
-    sys.setprofile(watch)
+    deadline, worker = time.process_time() + seconds, ctypes.c_ulong(threading.get_ident())
+    finished, running = threading.Event(), True
+
+    def watch() -> None:
+        # It goes on raising, since an exception that lands in a finaliser is ignored.
+        while not finished.wait(POLL_SECONDS):
+            if time.process_time() > deadline and running:
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(Expired))
+
+    watcher = threading.Thread(target=watch, daemon=True)
     try:
-        return work()
-    except (_Expired, RecursionError):
+        try:
+            watcher.start()
+            result = work()
+        finally:
+            running = False
+            finished.set()
+            watcher.join()  # an exception that is already on its way lands here at the latest
+    except (Expired, RecursionError):
         return None
     finally:
-        sys.setprofile(previous if callable(previous) else None)
+        running = False
+        finished.set()
+    return result

@@ -35,7 +35,7 @@ def diagram(study: Study, folder: Path) -> Artifact | None:
     columns = 1 + max(column for band in bands for column, _ in band.values())
     labelled = len(model.states) <= MOST_LABELLED_STATES and columns <= MOST_LABELLED_COLUMNS
     pitch, half = (
-        (np.array([1.85, 1.15]), np.array([0.43, 0.25]))
+        (np.array([1.95, 1.15]), np.array([0.43, 0.25]))
         if labelled
         else (np.array([0.68, 0.6]), np.array([0.21, 0.11]))
     )
@@ -121,7 +121,7 @@ class _Sheet:
             ends = [flow[len(flow) * part // 6] for part in (3, 2, 4)]
             line = min((self._route(self.centres[driver], end, {driver}) for end in ends), key=self._cost)
         self._arrow(line, zorder=1, **INFECTS)
-        self.strokes.append(line)
+        self.strokes.append(line[::3])  # thinned, since it matters less if a label covers it
 
     def stub(self, name: str, leaving: bool, text: str) -> None:
         """An exit or an inflow, on the freest side of its box."""

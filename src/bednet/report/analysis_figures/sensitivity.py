@@ -52,7 +52,7 @@ def _figure(
         for axes, column in zip(panels, columns, strict=True):
             (_correlations if column == "prcc" else _sobol)(axes, shown)
             axes.tick_params(axis="y", length=0)
-        rows(panels[0], [named(study.model, parameter, 50) for parameter in shown["parameter"]])
+        rows(panels[0], [named(study.model, parameter, 62) for parameter in shown["parameter"]])
         panels[0].set_title(label, loc="left")
     for axes, column in zip(grid[-1], columns, strict=True):
         axes.set_xlabel("Partial rank correlation" if column == "prcc" else "Sobol index (share of variance)")

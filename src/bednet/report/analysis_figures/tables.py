@@ -19,7 +19,7 @@ def read(folder: Path, name: str, text: Sequence[str] = ()) -> pd.DataFrame:
     return table.assign(**{name: table[name].fillna("").map(unguarded) for name in text if name in table})
 
 
-def named(model: Model, name: str, width: int = 60, lines: int = 1) -> str:
+def named(model: Model, name: str, width: int = 68, lines: int = 1) -> str:
     """A state or parameter by its label, if it has one, and its name."""
     label = model.label(name)
     if label == name:
