@@ -155,7 +155,7 @@ def _plain_ticks(axis: Axis) -> None:
     if isinstance(formatter, ScalarFormatter | LogFormatter):
         axis.set_major_formatter(PlainTicks())
     if isinstance(locator := axis.get_major_locator(), AutoLocator):
-        locator.set_params(nbins=int(np.clip(axis.get_tick_space() * 0.7, 3, 6)), steps=[1, 2, 5, 10], min_n_ticks=3)
+        locator.set_params(nbins=int(np.clip(axis.get_tick_space() * 0.7, 3, 8)), steps=[1, 2, 5, 10], min_n_ticks=3)
     if axis.get_scale() in ("log", "symlog"):
         axis.set_minor_locator(NullLocator())  # each tick is costly to draw
     if axis.get_scale() == "log" and isinstance(axis.get_major_locator(), LogLocator):

@@ -23,6 +23,6 @@ def thinned(picks: Picks, required: Sequence[Sequence[int]], points: int, longes
     kept = [cut(axis) for axis in range(len(picks))]
     while math.prod(map(len, kept)) > points and any(counts):
         axis = int(np.argmax(counts))
-        counts[axis] -= 1
+        counts[axis] -= 1 + counts[axis] // 20
         kept[axis] = cut(axis)
     return kept

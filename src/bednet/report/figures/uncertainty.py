@@ -89,8 +89,9 @@ def _acceptability(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
         panel.plot(x, chance, **parts.line(results, strategy))
         colour = results.look(strategy).colour
         panel.fill_between(x, chance - 1.96 * error, chance + 1.96 * error, color=colour, alpha=0.15, linewidth=0)
-        # At a switching point the table names the cheaper strategy, and the dearer one starts from there.
-        own = rows["optimal"] | rows["optimal"].shift(-1, fill_value=False)
+        # At a switching point two strategies tie, and the table names one. The band must reach it from both sides.
+        beside = rows["optimal"].shift(-1, fill_value=False) | rows["optimal"].shift(1, fill_value=False)
+        own = rows["optimal"] | (beside & np.isclose(rows["expected_loss"], optimal["expected_loss"], rtol=1e-6))
         panel.plot(x, chance.where(own), **band)
     panel.plot([], [], **band, label="highest expected\nnet benefit (CEAF)")
     _over_thresholds(results, panel, "Probability of being best")

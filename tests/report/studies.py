@@ -1,0 +1,96 @@
+"""Small studies, solved for real, and the steps that turn one into a report."""
+
+import shutil
+
+import yaml
+
+from bednet.economics import stage as economics
+from bednet.report import page, stage
+from bednet.study.datasets import read_dataset, write_dataset
+from bednet.study.loading import load_study
+from bednet.workflow import stages
+from bednet.workflow.plan import Plan
+
+AWKWARD = ["<script>", "=1+1", "50%_a&b", "$x", "</script><img src=x onerror=alert(1)>", r"$\frac{$", "<r><t>x</t></r>"]
+
+# The number ill relaxes at rate 1 towards a level that each control lowers, so optima are smooth and quick.
+MODEL = {
+    "title": AWKWARD[4],
+    "time": {"horizon": 10, "unit": "day"},
+    "states": {"I": {"initial": 100, "label": AWKWARD[0]}, "R": {"initial": 0, "label": AWKWARD[5]}},
+    "parameters": {
+        "inflow": {"value": 100, "label": AWKWARD[2], "assumed": True},
+        "price": {"value": 40, "label": AWKWARD[3]},
+        "dear": {"value": 150, "label": AWKWARD[1]},
+        "worth": {"value": 1, "label": AWKWARD[6]},
+        "pace": 1,
+    },
+    "controls": {"nets": {"label": AWKWARD[1]}, "spray": {"label": AWKWARD[3]}},
+    "definitions": {
+        "new": "inflow * (1 - 0.5 * nets) * (1 - 0.4 * spray)",
+        "effort": "price * nets^2 + dear * spray^2",
+    },
+    "equations": {"I": "new - pace * I", "R": "pace * I"},
+    "objective": "worth * I + effort",
+    "outcomes": {
+        "infections": "new",
+        "effort_cost": "effort",
+        "on_nets": "price * nets^2",
+        "on_spray": "dear * spray^2",
+    },
+}
+PLAIN = {"sweep": {"price": {"log": [4, 400], "n": 5}, "inflow": [200, 100, 50]}}
+PRICED = {
+    "title": AWKWARD[0],
+    "outcomes": {"spending": "on_nets + on_spray"},
+    "sweep": {"site": {"table": "sites.csv"}, "price": [10, 40], "pace": [1]},
+    "economics": {
+        "cost": "spending",
+        "currency": "$x",
+        "willingness_to_pay": 0.5,
+        "cost_by_control": {"nets": "on_nets", "spray": "on_spray"},
+    },
+    "uncertainty": {
+        "draws": 120,
+        "parameters": {"dear": {"distribution": "gamma", "sd": 60}, "inflow": {"distribution": "gamma", "sd": 30}},
+    },
+}
+SITES = [*AWKWARD, "NA", "007"]
+
+
+def solved(folder, study, model=MODEL):
+    """The study, and its results folder with the datasets and the economics tables; and those tables' artifacts."""
+    (folder / "model.yaml").write_text(yaml.safe_dump(model, sort_keys=False), "utf-8")
+    (folder / "study.yaml").write_text(yaml.safe_dump({"model": "model.yaml"} | study, sort_keys=False), "utf-8")
+    rows = [f'"{name}",{100 + 20 * position},{1 + position / 8}' for position, name in enumerate(SITES)]
+    (folder / "sites.csv").write_text("\n".join(["site,inflow,worth", *rows]), "utf-8")
+    plan = Plan(load_study(folder / "study.yaml"), folder / "results")
+    stages.assemble(plan, 1)
+    stages.trajectories(plan, 1)
+    return plan.study, plan.folder, stages.economics(plan, 1).artifacts
+
+
+def spoil(study, folder, strategy, **where):
+    """Mark a strategy as unconverged at some points, with totals that would win if they were believed."""
+    sweep, chosen = read_dataset(folder / "sweep.nc"), {"strategy": strategy, **where}
+    sweep["converged"].loc[chosen] = False
+    sweep["status"].loc[chosen] = "not converged: <b>stalled</b>"
+    for name in ("objective", "infections", "effort_cost"):
+        sweep[name].loc[chosen] = 0.0
+    write_dataset(sweep, folder / "sweep.nc")
+    showcase = read_dataset(folder / "showcase.nc")
+    converged = sweep["converged"].to_numpy().reshape(sweep.sizes["strategy"], -1)
+    showcase["converged"][:] = converged[:, showcase["point"]]
+    write_dataset(showcase, folder / "showcase.nc")
+    return economics.run(study, folder)
+
+
+def reported(study, folder, artifacts):
+    """Draw the figures and write the report. Returns every artifact that the report was given."""
+    artifacts = [*artifacts, *stage.draw(study, folder)]
+    page.run(study, folder, artifacts)
+    return artifacts
+
+
+def copied(folder, parent, name="copy"):
+    return shutil.copytree(folder, parent / name)

@@ -1,0 +1,165 @@
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+from PIL import Image
+
+from bednet.report import style
+from bednet.report.figures import frontier, maps, spending, sweeps, trajectories, uncertainty
+from bednet.report.palette import look
+from bednet.report.results import Results
+from bednet.storage import Artifact
+from bednet.study.datasets import read_dataset
+from tests.report import studies
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that a function makes, by name, without the cost of rendering them."""
+
+    def drawn(draw, study, folder):
+        figures = {}
+
+        def keep(figure, folder, name, *about):
+            figures[name] = figure
+            return Artifact(name, *about)
+
+        monkeypatch.setattr(style, "save", keep)
+        list(draw(Results(study, folder)))
+        return figures
+
+    return drawn
+
+
+def lines(panel):
+    return {line.get_label(): line.get_xydata() for line in panel.lines}
+
+
+def texts(figure):
+    return [" ".join(text.get_text().split()) for text in figure.findobj(Text)]
+
+
+def test_a_priced_study_gets_every_figure_as_png_and_pdf(priced):
+    _, folder, artifacts = priced
+    names = {each.path.removeprefix("figures/")[:-4] for each in artifacts if each.path.endswith(".png")}
+    assert names == {
+        *("best_strategy_map", "best_strategy_by_threshold", "net_benefit", "cost_effectiveness_plane"),
+        *("cost_by_control", "icer_over_axes", "outcomes_over_axes", "controls", "states"),
+        *("psa_plane", "psa_acceptability", "psa_expected_loss", "psa_evpi", "psa_evppi", "psa_tornado"),
+    }
+    for name in names:
+        assert (folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+        with Image.open(folder / f"figures/{name}.png") as image:
+            shades = np.asarray(image.convert("L"))
+        # Ink on the border would be text that has been cut off.
+        assert shades.min() < 100 and min(shades[[0, -1]].min(), shades[:, [0, -1]].min()) == 255, name
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
+def test_labels_stay_text_in_figures(priced):
+    def printed(name):
+        command = ["pdftotext", priced[1] / f"figures/{name}.pdf", "-"]
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+    for label in ("<script>", "=1+1", "50%_a&b", "$x", r"$\frac{$"):
+        assert label in printed("best_strategy_map")
+    assert "Spending ($x)" in printed("cost_effectiveness_plane")
+
+
+def test_the_plane_joins_the_efficient_strategies_and_leaves_out_the_unsolved(spoilt, drawn):
+    study, folder, _ = spoilt
+    totals = read_dataset(folder / "sweep.nc").isel(study.default_index).sel(strategy=["none", "spray", "nets"])
+    figure = drawn(frontier.plane, study, folder)["cost_effectiveness_plane"]
+    expected = np.column_stack([totals["infections"][0] - totals["infections"], totals["effort_cost"]])
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_xydata(), expected)
+    assert not [label for label in lines(figure.axes[0]) if label.startswith("nets+spray")]
+    assert {"nets+spray: unsolved", "Effort cost (not money)"} <= set(texts(figure))
+
+
+def test_a_sweep_is_drawn_in_rising_order_with_gaps_and_crosses_where_unsolved(spoilt, drawn):
+    study, folder, _ = spoilt
+    _, by_price, _, by_inflow = drawn(sweeps.outcomes, study, folder)["outcomes_over_axes"].axes
+    assert (by_price.get_xscale(), by_inflow.get_xscale()) == ("log", "linear")
+    cost = read_dataset(folder / "sweep.nc")["effort_cost"].sel(strategy="nets+spray", price=40)
+    expected = [[50, cost.sel(inflow=50)], [100, np.nan], [200, cost.sel(inflow=200)]]
+    np.testing.assert_allclose(lines(by_inflow)["nets+spray"], expected)
+    assert lines(by_inflow)["unsolved"][:, 0].tolist() == [100]
+
+
+def test_each_cell_of_the_map_has_the_colour_of_the_highest_net_benefit(priced, drawn):
+    study, folder, _ = priced
+    totals = read_dataset(folder / "sweep.nc").isel(pace=0)
+    winners = (-0.5 * totals["infections"] - totals["spending"]).idxmax("strategy").to_numpy()
+    mesh = drawn(maps.best_over_pairs, study, folder)["best_strategy_map"].axes[0].collections[0]
+    colours = [
+        ["#" + bytes(round(255 * c) for c in cell[:3]).hex().upper() for cell in row] for row in mesh.get_array()
+    ]
+    assert colours == [[look(name, ["nets", "spray"]).colour for name in row] for row in winners]
+    assert len(set(winners.ravel())) > 1
+
+
+def test_the_map_crosses_points_with_an_unsolved_strategy(spoilt, drawn):
+    figure = drawn(maps.best_over_pairs, *spoilt[:2])["best_strategy_map"]
+    assert sorted(lines(figure.axes[0])["unsolved"].tolist()) == [[40, 100], [400, 50]]
+    assert "nothing ranked" in texts(figure)
+
+
+def test_acceptability_curves_are_the_share_of_draws_that_each_strategy_wins(priced, drawn):
+    study, folder, _ = priced
+    draws = read_dataset(folder / "draws.nc")
+    figure = drawn(uncertainty.figures, study, folder)["psa_acceptability"]
+    threshold, chance = lines(figure.axes[0])["nets"][40]
+    winners = (-threshold * draws["infections"] - draws["spending"]).idxmax("strategy")
+    assert 0 < chance == pytest.approx((winners == "nets").mean())
+    assert "Schedules fixed at the central values" in texts(figure)
+
+
+def test_budget_figures_show_health_the_shadow_price_and_the_split(tmp_path, drawn):
+    keys = {"sweep": {"budget": [110, 20, 80, 5000]}, "budget": {"outcome": "spending"}}
+    keys |= {key: studies.PRICED[key] for key in ("outcomes", "economics")}
+    study, folder, _ = studies.solved(tmp_path, keys)
+    totals = read_dataset(folder / "sweep.nc").sortby("budget")
+    both = totals.sel(strategy="nets+spray")
+    figures = drawn(spending.budget, study, folder)
+    health, price = figures["budget"].axes
+    np.testing.assert_allclose(lines(health)["lowest objective"][:, 1], totals["infections"][0] - both["infections"])
+    np.testing.assert_allclose(price.lines[0].get_ydata(), both["shadow_price"])
+    ends = [bar.get_x() + bar.get_width() for bar in figures["budget_by_control"].axes[0].containers[-1]]
+    np.testing.assert_allclose(ends[:3], [20, 80, 110], rtol=1e-3)
+
+
+def test_states_that_overflow_a_figure_go_on_in_the_next(spoilt, drawn, monkeypatch):
+    monkeypatch.setattr(trajectories, "STATES_IN_A_FIGURE", 1)
+    figures = drawn(trajectories.states, *spoilt[:2])
+    assert [figure.axes[0].get_title() for figure in figures.values()] == ["<script> (I)", r"$\frac{$ (R)"]
+    # With no control the inflow balances recovery, so the number ill stays at 100.
+    np.testing.assert_allclose(lines(figures["states"].axes[0])["none"][:, 1], 100, rtol=1e-6)
+    assert "nets+spray" not in lines(figures["states"].axes[0])
+
+
+def test_sixteen_strategies_have_sixteen_colours():
+    controls = ["a", "b", "c", "d"]
+    names = ["+".join(c for bit, c in enumerate(controls) if mask >> bit & 1) or "none" for mask in range(16)]
+    assert len({look(name, controls).colour for name in names}) == 16
+
+
+@pytest.mark.parametrize(
+    ("ticks", "labels"),
+    [
+        ([0, 0.1 + 0.2, 0.6], ["0", "0.3", "0.6"]),
+        ([-1e-17, 2500, -5000], ["0", "2,500", "−5,000"]),
+        ([1000.001, 1000.002], ["1,000.001", "1,000.002"]),
+        ([10, 1e5, 2.5e9], ["10", "10⁵", "2.5×10⁹"]),
+    ],
+)
+def test_each_tick_label_can_be_read_alone(ticks, labels):
+    assert style.PlainTicks().format_ticks(ticks) == labels
+
+
+def test_a_label_that_starts_with_an_underscore_stays_in_the_legend():
+    figure, (panel,) = style.panels()
+    panel.plot([0, 1], **style.line("_u", ["_u"]))
+    style.legend(figure)
+    assert [text.get_text()[-2:] for text in figure.legends[0].get_texts()] == ["_u"]
