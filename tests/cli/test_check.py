@@ -47,7 +47,7 @@ def test_a_studys_values_reach_r0(bednet):
 def test_a_flow_out_of_an_empty_compartment_and_an_unused_name_are_shown(bednet):
     text = SIS.replace("+ gamma * I", "+ gamma * I - u * I").replace("gamma: 0.1", "gamma: 0.1, spare: 1")
     done = bednet("check", write("sis.yaml", text))
-    assert re.search(r"Positivity: .*sis.yaml:6", done.out, re.DOTALL)
+    assert "Positivity: sis.yaml:6: S can go below zero" in done.out
     assert "never used: spare" in done.out
 
 

@@ -29,7 +29,7 @@ def check_file(reference: str, against: Path | None) -> int:
         return _compare(model, against, width)
 
     # These bring in SymPy, which a fault in the files need not wait for.
-    from bednet.analysis import reproduction, summary
+    from bednet.analysis import reproduction
     from bednet.derivation.text import optimality_text
     from bednet.study import preflight
 
@@ -40,7 +40,7 @@ def check_file(reference: str, against: Path | None) -> int:
     derived = optimality_text(model, width)
     _section(shortened(study.title if study else model.title, 200), _contents(model), width)
     print(f"{derived.rstrip()}\n", flush=True)
-    _section("Analysis", summary.lines(model, study.analysis.strains if study and study.analysis else None), width)
+    _section("Analysis", _analysis(model, study), width)
     _section("Warnings", _warnings(model), width)
     _section("Solves", _solves(study, model), width)
     print(f"{reference} is a valid {'study' if study else 'model'}.")
@@ -78,6 +78,15 @@ def _contents(model: Model) -> list[str]:
         *(f"{heading} ({len(names)}): {', '.join(names)}" for heading, names in sections.items() if names),
         f"Horizon: {_count(model.horizon, model.unit or 'time unit')}",
     ]
+
+
+def _analysis(model: Model, study: Study | None) -> list[str]:
+    from bednet.analysis import positivity, summary
+
+    strains = study.analysis.strains if study and study.analysis else None
+    lines = [*map(summary.sentence, summary.reproduction_findings(model, strains))]
+    drains = [f"Positivity: {found.place}: {found}" for found in positivity.violations(model)]
+    return lines + (drains or [*map(summary.sentence, summary.positivity_findings(model))])
 
 
 def _warnings(model: Model) -> list[str]:
