@@ -42,8 +42,9 @@ parameters:
   I_v0: {value: 37.7725, label: Infectious mosquitoes at the start}
 
   net_protection: {value: 0.5, assumed: true, label: Share of bites that a net prevents}
-  net_killing: {value: 0.03, assumed: true, label: Extra mosquito death rate if all have nets}
-  spray_killing: {value: 0.08, assumed: true, label: Extra mosquito death rate if all homes are sprayed}
+  net_killing: {value: 0.03, assumed: true, label: Extra mosquito death rate for a unit of net coverage}
+  spray_killing: {value: 0.08, assumed: true, label: Extra mosquito death rate for a unit of spraying}
+  taper: {value: 0.3, assumed: true, label: Share of the effect lost at full coverage}
   cure: {value: 0.9, assumed: true, label: Share of treated episodes that are cured}
   clinical: {value: 0.5, assumed: true, label: Share of infections that cause an episode}
   severe: {value: 0.03, assumed: true, label: Share of uncured episodes that turn severe}
@@ -67,11 +68,15 @@ controls:  # shares of people, homes and episodes; the ceiling of 0.8 is assumed
   treatment: {max: 0.8, label: Treatment coverage}
 
 definitions:
+  # The most exposed are reached first, so returns diminish. Without this, the optimum switches nets on and off
+  # faster than any programme could.
+  net_reach: nets * (1 - taper * nets)
+  spray_reach: spraying * (1 - taper * spraying)
   N_h: S_h + E_h + I_h + R_h
   N_v: S_v + E_v + I_v
   death_h: mu1_h + mu2_h * N_h
-  death_v: mu1_v + mu2_v * N_v + net_killing * nets + spray_killing * spraying
-  contact: (1 - net_protection * nets) * sigma_v * sigma_h / (sigma_v * N_v + sigma_h * N_h)
+  death_v: mu1_v + mu2_v * N_v + net_killing * net_reach + spray_killing * spray_reach
+  contact: (1 - net_protection * net_reach) * sigma_v * sigma_h / (sigma_v * N_v + sigma_h * N_h)
   human_infections: contact * beta_hv * I_v * S_h
   mosquito_infections: contact * (beta_vh * I_h + beta_vr * R_h) * S_v
   onsets: clinical * nu_h * E_h

@@ -1,4 +1,4 @@
-# The most health that a budget buys in the village of chitnis_programme.yaml. See docs/example.md.
+# The most health that a budget buys in the village of chitnis_programme.yaml, at low transmission.
 title: Health against budget (an illustration, not policy advice)
 model: ../models/chitnis_programme.yaml
 follow_up: 1825
@@ -10,8 +10,7 @@ objective: discounted_dalys  # so the shadow price is in DALYs for a dollar
 budget: {outcome: discounted_programme_cost}
 
 sweep:
-  transmission: {table: ../models/chitnis_transmission.csv}
-  budget: [500, 1500, 3000, 6000, 12000]  # for all five years
+  budget: [750, 1500, 3000, 6000, 12000]  # for all five years
 
 economics:
   cost: programme_cost
@@ -22,4 +21,4 @@ economics:
     ill: {moderately_ill: weight_moderate, severely_ill: weight_severe}
     deaths: {deaths: life_years}
   discount: 0.03  # assumed
-  willingness_to_pay: 250  # assumed
+  willingness_to_pay: 500  # assumed

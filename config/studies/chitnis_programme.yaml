@@ -4,7 +4,7 @@ model: ../models/chitnis_programme.yaml
 follow_up: 1825  # five more years without control, so that the rebound counts
 
 parameters:
-  daly_value: {value: &threshold 250, assumed: true, label: Willingness to pay for a DALY averted}
+  daly_value: {value: &threshold 500, assumed: true, label: Willingness to pay for a DALY averted}
 outcomes:
   net_cost: nets_cost + spraying_cost + treatment_cost + care_cost
 objective: discounted_net_cost + daly_value * discounted_dalys  # the least of this is the most net benefit

@@ -56,7 +56,7 @@ def test_the_lowest_icer_is_not_the_decision(study_of, solved, tables):
         assert written["best_strategy"].iloc[0][["strategy", "net_benefit"]].tolist() == [best, pytest.approx(benefit)]
     ranges = written["switching_points"][["strategy", "lowest", "highest"]].to_numpy().tolist()
     assert ranges == [["none", 0, 1], ["a", 1, 2], ["b", 2, np.inf]]
-    assert "2009 USD per infection averted" in written["switching_points.md"]
+    assert "USD (2009 prices) per infection averted" in written["switching_points.md"]
 
 
 def test_the_best_strategy_and_its_range_agree_with_the_largest_net_benefit(study_of, solved, tables):

@@ -41,7 +41,8 @@ def labels(study: Study) -> Labels:
     assert economics
     money, effort = bool(economics.currency), economics.cost == EFFORT_COST
     if money:
-        unit = short = f"{economics.price_year or ''} {economics.currency}".strip()
+        unit = economics.currency + (f" ({economics.price_year} prices)" if economics.price_year else "")
+        short = f"{economics.price_year or ''} {economics.currency}".strip()
     elif effort:
         unit, short = EFFORT_UNIT, "effort, not money"
     else:
@@ -51,7 +52,7 @@ def labels(study: Study) -> Labels:
     effect_unit = f"{each if each != harm else 'unit of ' + harm} averted"
     cost_rate, effect_rate = _rates(study, economics)
     cost_remarks = ["not money" if effort else short, *(["discounted"] if cost_rate else [])]
-    per = f"{unit} per {effect_unit}" if money else f"per {effect_unit}; {short}"
+    per = f"{short} per {effect_unit}" if money else f"per {effect_unit}; {short}"
     return Labels(
         cost=f"{_capital(_words(economics.cost))} ({', '.join(cost_remarks)})",
         effect=f"{_capital(harm)} averted{' (discounted)' if effect_rate else ''}",

@@ -10,6 +10,9 @@ from bednet.study.definition import Study
 
 # A control optimised to zero leaves a trace of cost. It counts as none below this share of the point's largest cost.
 TRACE = 1e-9
+ERRORS = ("outcome_error", "residual", "error")
+AVERTED = 0.1  # the solver measures an outcome's error against this share of its value under `none`, or its own
+HARM_ERROR = 2  # in tolerances, of the uncontrolled harm: the most seen against solves that are 50 times tighter
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def variables(study: Study) -> list[str]:
     """The variables of a dataset that `totals` reads."""
     economics = study.economics
     assert economics
-    return [economics.counted(economics.cost), economics.counted(economics.effect), "converged", "outcome_error"]
+    return [economics.counted(economics.cost), economics.counted(economics.effect), "converged", *ERRORS]
 
 
 def flat(data: xr.Dataset, name: str) -> np.ndarray:
@@ -62,11 +65,25 @@ def flat(data: xr.Dataset, name: str) -> np.ndarray:
 
 def totals(study: Study, data: xr.Dataset) -> Totals:
     assert study.economics
-    cost, harm, converged, error = (flat(data, name) for name in variables(study))
+    cost, harm, converged = (flat(data, name) for name in variables(study)[:3])
     solved = converged.astype(bool) & np.isfinite(cost) & np.isfinite(harm)
-    cost, gain = np.where(solved, cost, np.nan), np.where(solved, -harm, np.nan)
-    share = np.maximum(np.where(np.isfinite(error), error, study.settings.tolerance), ROUNDING)
-    trace = TRACE * np.fmax.reduce(np.abs(cost), axis=0)
+    cost, harm = np.where(solved, cost, np.nan), np.where(solved, harm, np.nan)
     names = [str(name) for name in data["strategy"].to_numpy()]
     comparator = names.index(study.economics.comparator_name(study.model))
-    return Totals(names, Estimate(cost, share * np.abs(cost) + trace), Estimate(gain, share * np.abs(gain)), comparator)
+
+    # The mesh and the optimiser both leave an error, and an outcome feels the optimiser's at first order.
+    mesh, residual, objective = (_share(data, name) for name in ERRORS)
+    share, untouched = mesh + residual + ROUNDING, names.index("none")
+    cost_error = share * _size(cost, AVERTED * cost[untouched]) + TRACE * np.fmax.reduce(np.abs(cost), axis=0)
+    # The worst outcome is nearly always a cost. Its error, charged to the whole harm, would hide small real effects.
+    ceiling = HARM_ERROR * np.maximum(objective, study.settings.tolerance) * _size(harm, harm[untouched])
+    harm_error = np.minimum(share * _size(harm, AVERTED * harm[untouched]), ceiling)
+    return Totals(names, Estimate(cost, cost_error), Estimate(-harm, harm_error), comparator)
+
+
+def _share(data: xr.Dataset, name: str) -> np.ndarray | float:
+    return np.nan_to_num(flat(data, name), nan=0, posinf=0) if name in data else 0.0
+
+
+def _size(values: np.ndarray, at_least: np.ndarray) -> np.ndarray:
+    return np.fmax(np.abs(values), np.abs(at_least))
