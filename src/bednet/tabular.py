@@ -163,7 +163,8 @@ def latex_text(text: str) -> str:
 def _latex_character(character: str) -> str:
     if character in LATEX_CHARACTERS or character.isascii():
         return LATEX_CHARACTERS.get(character, character)
-    typeset, *accents = unicodedata.normalize("NFD", character)
+    parts = unicodedata.normalize("NFD", character)
+    typeset, accents = parts[0], parts[1:]
     if not (typeset.isascii() and typeset.isalpha() and all(accent in LATEX_ACCENTS for accent in accents)):
         return f"{{[}}U+{ord(character):04X}{{]}}"
     for accent in accents:

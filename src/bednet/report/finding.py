@@ -98,8 +98,8 @@ def _next_step(results: Results, efficient: pd.DataFrame) -> str:
         return f"No solved strategy averts more {names.harm}."
     step = efficient.iloc[position + 1]
     return (
-        f"Going further, to {spoken(str(step.name))}, would avert {about(step['incremental_effect'])} more {names.harm}, but at "
-        f"{about(step['icer'])} {names.ratio_unit}."
+        f"Going further, to {spoken(str(step.name))}, would avert {about(step['incremental_effect'])} more "
+        f"{names.harm}, but at {about(step['icer'])} {names.ratio_unit}."
     )
 
 

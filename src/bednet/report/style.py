@@ -56,6 +56,7 @@ THEME = {
     "ytick.major.size": 3,
     "xtick.major.width": 0.7,
     "ytick.major.width": 0.7,
+    "agg.path.chunksize": 10_000,  # a longer, jagged line can overflow the renderer
     "image.cmap": "viridis",
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }

@@ -13,7 +13,7 @@ def evenly(items: np.ndarray, count: int) -> np.ndarray:
     return items[np.unique(np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int))]
 
 
-def thinned(picks: Picks, required: Sequence[Sequence[int]], points: int, longest: int = 200) -> Picks:
+def thinned(picks: Picks, required: Sequence[Sequence[int] | np.ndarray], points: int, longest: int = 200) -> Picks:
     """Fewer picks, in the same order, whose product has at most `points` points unless `required` alone has more."""
 
     def cut(axis: int) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy import ndimage
 
@@ -20,7 +21,13 @@ from bednet.storage import Artifact
 from bednet.study.definition import Axis
 
 PAIRS_IN_A_FIGURE = 6
-DEFAULT_POINT = {"marker": "o", "color": INK, "markerfacecolor": "white", "markeredgecolor": INK, "linestyle": "none"}
+DEFAULT_POINT: parts.Keywords = {
+    "marker": "o",
+    "color": INK,
+    "markerfacecolor": "white",
+    "markeredgecolor": INK,
+    "linestyle": "none",
+}
 
 
 def best_over_pairs(results: Results) -> Iterator[Artifact]:
@@ -69,18 +76,16 @@ def _map(results: Results, panel: Axes, across: Axis, up: Axis, large: bool) -> 
     best, unsolved = (results.along(results.best[name], up, across) for name in ("best", "unsolved"))
     colours = np.array([*(to_rgb(results.look(name).colour) for name in results.study.strategy_names), (1, 1, 1)])
     coarse = max(best.shape) <= 30
-    borders = {"edgecolors": (1, 1, 1, 0.35), "linewidth": 0.3} if coarse else {"rasterized": True}
-    panel.pcolormesh(parts.edges(across), parts.edges(up), colours[best], **borders)  # type: ignore[arg-type]
+    borders: parts.Keywords = {"edgecolors": (1, 1, 1, 0.35), "linewidth": 0.3} if coarse else {"rasterized": True}
+    panel.pcolormesh(parts.edges(across), parts.edges(up), colours[best], **borders)
     for axis, side in ((across, "x"), (up, "y")):
         parts.set_axis(panel, axis, side, 55 if large else 34)
         parts.tick_values(panel, axis, side)
     x, y = parts.positions(across), parts.positions(up)
     rows, columns = np.nonzero(unsolved)
     if len(rows):
-        size = min(5, 150 / max(best.shape))
-        panel.plot(
-            x[columns], y[rows], **parts.UNSOLVED | {"color": "black", "markersize": size}, rasterized=not coarse
-        )
+        cross: parts.Keywords = {"color": "black", "markersize": min(5, max(1.5, 150 / max(best.shape)))}
+        panel.plot(x[columns], y[rows], **parts.UNSOLVED | cross, rasterized=not coarse)
     column, row = (list(rising(axis)).index(results.study.default_index[axis.name]) for axis in (across, up))
     panel.plot(x[column], y[row], **DEFAULT_POINT, label="default point")
     marked = [(row, column), *zip(rows, columns, strict=True)]
@@ -89,7 +94,7 @@ def _map(results: Results, panel: Axes, across: Axis, up: Axis, large: bool) -> 
 
 
 def _name_regions(
-    results: Results, panel: Axes, best: np.ndarray, edges: tuple[Any, Any], marked: list[tuple[int, int]], large: bool
+    results: Results, panel: Axes, best: np.ndarray, edges: tuple[Any, Any], marked: list[Any], large: bool
 ) -> None:
     """Write a name in each region that has room for it, so that the map does not rest on colour alone."""
     across, up = (140, 56) if large else (64, 30)  # two steps to a character and to a line
@@ -145,7 +150,11 @@ def best_over_thresholds(results: Results) -> Iterator[Artifact]:
             own = (frame["strategy"] == strategy).to_numpy()
             ends[:, cell[own]] = frame.loc[own, ["lowest", "highest"]].clip(low, high).to_numpy().T
             steps = np.repeat(borders, 2)[1:-1]
-            panel.fill_between(steps, *np.repeat(ends, 2, axis=1), color=results.look(strategy).colour, linewidth=0)
+            fill: parts.Keywords = {
+                "color": results.look(strategy).colour,
+                "rasterized": len(axis) > parts.MOST_VERTICES,
+            }
+            panel.fill_between(steps, *np.repeat(ends, 2, axis=1), linewidth=0, **fill)
             seen.append(study.strategy_names.index(strategy))
         parts.set_axis(panel, axis, width=70 if len(swept) == 1 else 36)
         parts.tick_values(panel, axis)
@@ -170,3 +179,6 @@ def _legend(results: Results, figure: Figure, indices: Iterable[int], title: str
     if -1 in seen:
         handles.append(Patch(facecolor="white", edgecolor=INK, label="nothing ranked"))
     style.legend(figure, title, [*handles, *(line for panel in figure.axes for line in panel.lines)])
+    for text, handle in zip(figure.legends[0].get_texts(), figure.legends[0].legend_handles, strict=True):
+        if text.get_text() == "unsolved" and isinstance(handle, Line2D):  # a fine grid's crosses are tiny
+            handle.set_markersize(5)

@@ -13,14 +13,17 @@ from bednet.report.results import Results, axis_label, rising, value_texts
 from bednet.report.thinning import evenly
 from bednet.study.definition import Axis
 
-UNSOLVED = {"marker": "x", "color": "#B00020", "linestyle": "none", "markersize": 5, "label": "unsolved"}
+Keywords = dict[str, Any]
+
+MOST_VERTICES = 2000  # of a line; past it a PDF holds a picture of the line, which is far smaller
+UNSOLVED: Keywords = {"marker": "x", "color": "#B00020", "linestyle": "none", "markersize": 5, "label": "unsolved"}
 
 
-def line(results: Results, strategy: str) -> dict[str, Any]:
+def line(results: Results, strategy: str) -> Keywords:
     return style.stroke(results.look(strategy)) | {"label": style.literal(strategy, 28)}
 
 
-def marked_line(results: Results, strategy: str) -> dict[str, Any]:
+def marked_line(results: Results, strategy: str) -> Keywords:
     return line(results, strategy) | {"marker": results.look(strategy).marker}
 
 
@@ -49,10 +52,14 @@ def set_axis(panel: Axes, axis: Axis, side: str = "x", width: int = 45) -> None:
         panel.set(**{f"{side}scale": "log"})
     scale.set_label_text(style.literal(axis_label(axis), width))
     if axis.kind == "table":
-        shown, texts = evenly(rising(axis), 12), value_texts(axis, range(len(axis)))
+        shown, texts = (
+            evenly(rising(axis), max(12, width // 2 if width > 50 else 0)),
+            value_texts(axis, range(len(axis))),
+        )
         slanted = side == "x" and len(shown) * max(len(texts[i]) for i in shown) > 0.9 * width
         names = [style.literal(texts[i], 22, 1 if len(shown) > 5 else 2) for i in shown]
-        scale.set_ticks(shown, names, **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}))
+        slant: Keywords = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        scale.set_ticks(shown, names, **slant)
 
 
 def tick_values(panel: Axes, axis: Axis, side: str = "x") -> None:

@@ -95,11 +95,13 @@ def _lines(
     if log:
         panel.set_yscale("log", nonpositive="mask")
     for rank, (strategy, row) in enumerate(zip(shown, drawn, strict=True)):
-        keywords = parts.marked_line(results, strategy) | {"markersize": 3.5, "markeredgewidth": 0, "linewidth": 1.1}
+        keywords = parts.marked_line(results, strategy)
+        keywords.update(markersize=3.5, markeredgewidth=0, linewidth=1.1, rasterized=len(axis) > parts.MOST_VERTICES)
         if log and not (row > 0).any():
             continue
         if axis.kind == "table":  # nothing lies between two rows, so no line joins them
-            panel.plot(places + 0.6 * ((rank + 0.5) / len(shown) - 0.5), row, **keywords | {"linestyle": "none"})
+            keywords.update(linestyle="none")
+            panel.plot(places + 0.6 * ((rank + 0.5) / len(shown) - 0.5), row, **keywords)
         else:
             known = np.pad(np.isfinite(row), 1)
             alone = known[1:-1] & ~known[:-2] & ~known[2:]

@@ -28,7 +28,7 @@ def states(results: Results) -> Iterator[Artifact]:
             _lines(results, panel, shown, values)
             _dress(results, panel, names[index], 26 if len(members) > 2 else 40)
             if np.ptp(values) <= 1e-6 * abs(level := float(values.mean())) and level:  # constant but for rounding
-                panel.set_ylim(sorted((0.95 * level, 1.05 * level)))
+                panel.set_ylim(level - 0.05 * abs(level), level + 0.05 * abs(level))
         _finish(results, figure, shown)
         title = "States with and without control" if len(results.study.strategies) > 1 else "States"
         title += f" ({page} of {len(pages)})" if len(pages) > 1 else ""
@@ -127,8 +127,7 @@ def _dress(results: Results, panel: Axes, name: str, width: int) -> None:
 def _finish(results: Results, figure: Figure, shown: list[str]) -> None:
     figure.supxlabel(style.time_label(results.study.model))
     handles = [parts.key(**parts.line(results, name)) for name in shown]
-    handles += [*figure.axes[0].patches, *parts.unsolved_keys(_unsolved(results)[:8])]
-    style.legend(figure, "Strategy", handles)
+    style.legend(figure, "Strategy", [*handles, *figure.axes[0].patches, *parts.unsolved_keys(_unsolved(results)[:8])])
 
 
 def _caption(results: Results, shown: list[str]) -> str:

@@ -56,7 +56,12 @@ def _scatter(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
         dots = {"s": 5, "alpha": 0.4, "linewidth": 0, "rasterized": True, "legend": False}
         sns.scatterplot(rows, x="effect", y="added_cost", hue="strategy", palette=colours, ax=panel, **dots)
     for strategy, mean in means.iterrows():
-        mark = {"linestyle": "none", "markersize": 7, "markeredgecolor": "black", "markeredgewidth": 0.7}
+        mark: parts.Keywords = {
+            "linestyle": "none",
+            "markersize": 7,
+            "markeredgecolor": "black",
+            "markeredgewidth": 0.7,
+        }
         panel.plot(mean["effect"], mean["added_cost"], **parts.marked_line(results, str(strategy)) | mark)
     parts.zero_line(panel)
     label = "the study's threshold" if results.threshold.stated else "illustrative threshold"
@@ -81,7 +86,7 @@ def _acceptability(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
     never = f" Never best, and not drawn: {', '.join(n for n in groups if n not in contenders)}."
     never = never if len(contenders) < len(groups) else ""
     optimal = table[table["optimal"]]
-    band = {"color": "#CCCCCC", "linewidth": 5, "zorder": 0, "solid_capstyle": "butt"}
+    band: parts.Keywords = {"color": "#CCCCCC", "linewidth": 5, "zorder": 0, "solid_capstyle": "butt"}
 
     figure, (panel,) = style.panels(height=3.2)
     for strategy, rows in contenders.items():
