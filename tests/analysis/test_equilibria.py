@@ -91,6 +91,22 @@ def test_the_weaker_strain_has_an_unstable_equilibrium_of_its_own():
     assert list(table["stability"]) == ["unstable", "stable"]
 
 
+def test_a_branch_of_coexistence_is_found_between_those_of_single_strains():
+    model = written("""
+states: {S: 900, A: 50, B: 50}
+parameters: {g: 0.09}
+equations:
+  S: 10 - 0.0005 * S * A - 0.0002 * S * B - 0.01 * S
+  A: (0.0005 * S - 0.01 - g - 0.01 * B) * A
+  B: (0.0002 * S - 0.01 - g + 0.01 * A) * B
+reproduction: {new_infections: {A: 0.0005 * S * A, B: 0.0002 * S * B}}
+""")
+    branches = bifurcation(model).branches
+    both = branches[(branches["A"] > 0.01) & (branches["B"] > 0.01)]
+    assert len(both) > 5
+    np.testing.assert_allclose(both["S"], 10 / (0.01 + 0.03 * (0.01 + both["value_of_g"])), rtol=1e-7)
+
+
 def test_an_equilibrium_inside_a_limit_cycle_is_found_and_unstable():
     # Rosenzweig and MacArthur (1963): S = 1 at equilibrium, which is unstable for K above 3.
     text = """

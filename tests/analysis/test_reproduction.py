@@ -116,7 +116,11 @@ states: {S: 1e9, V: 0, I: 10, R: 0}
 parameters: {beta: 0.3, gamma: 0.1, w: 0.01, e: 0.2}
 controls: {u: {}}
 definitions: {force: beta * I / (S + V + I + R)}
-equations: {S: w * V - (force + u) * S, V: u * S - (w + e * force) * V, I: force * (S + e * V) - gamma * I, R: gamma * I}
+equations:
+  S: w * V - (force + u) * S
+  V: u * S - (w + e * force) * V
+  I: force * (S + e * V) - gamma * I
+  R: gamma * I
 reproduction: {new_infections: {I: force * (S + e * V)}, disease_free: {S: 1e9}}
 """)
     np.testing.assert_allclose(disease_free_state(model, {}, {"u": 0.03})[0], [2.5e8, 7.5e8, 0, 0], rtol=1e-9)

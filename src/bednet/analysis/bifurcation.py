@@ -100,7 +100,7 @@ def _diagram(dynamics: Dynamics, critical: float, number: float) -> Diagram:
     curves = [first]
     at_default = []
     # Another strain, or an isolated branch, does not pass through the threshold.
-    for shift in (0.0, top - 0.05 * (top - critical)):
+    for shift in (0.0, *_invasions(dynamics, first)[:4], top - 0.05 * (top - critical)):
         known = _crossings(follower, curves, shift)
         for state in endemic.search(dynamics, shift):
             if len(curves) < MOST_BRANCHES and not any(endemic.same(dynamics, state, other) for other in known):
@@ -142,6 +142,13 @@ def _from_threshold(follower: Follower, critical: float) -> Curve:
         if corrected and abs(corrected[0][-1] - critical) < 3e-5:
             return follower.follow(start, direction)
     return Curve([])
+
+
+def _invasions(dynamics: Dynamics, curve: Curve) -> list[float]:
+    """Shifts on both sides of where the branch changes stability without a fold: another branch may cross there."""
+    stable = [dynamics.leading_eigenvalue(point[:-1], point[-1]).real < 0 for point in curve.points]
+    changes = [i for i in range(1, len(stable)) if stable[i] != stable[i - 1] and not {i, i - 1} & set(curve.folds)]
+    return [curve.points[side][-1] for index in changes for side in (index, index - 1)]
 
 
 def _through(follower: Follower, point: np.ndarray) -> Curve:

@@ -216,7 +216,7 @@ def _agrees(model: Model, found: ClosedForm, strain: Sequence[str] | None) -> bo
     expected = assess(model, values, strain=strain)
     known = {system(model).symbols[name]: value for name, value in values.items()}
     for symbol, meaning in [*found.where.items(), (None, found.expression)]:
-        if not meaning.free_symbols <= known.keys():
+        if meaning is None or not meaning.free_symbols <= known.keys():
             return False
         known[symbol] = numeric([meaning], list(known))(*known.values())[0]
     return bool((np.isclose(known[None], expected.number, rtol=1e-7, atol=0) | (expected.fault != Fault.NONE)).all())

@@ -54,8 +54,8 @@ class Dynamics:
         self.initial = np.abs(model.evaluate([model.states[name].initial for name in self.names], {}), dtype=float)
         self.reference = self.disease_free if np.isfinite(self.disease_free).all() else self.initial
         self.size = np.ones(len(self.names))
-        for group in graphs.connected(self.names, layout(model).moves):
-            members = np.isin(self.names, group)
+        self.populations = [np.isin(self.names, group) for group in graphs.connected(self.names, layout(model).moves)]
+        for members in self.populations:
             self.size[members] = self.reference[members].sum() or self.initial[members].sum() or 1.0
         self.floor = NEGLIGIBLE * self.size
         self.ceiling = LARGEST * self.size.max()

@@ -75,11 +75,15 @@ def same(dynamics: Dynamics, first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _record(dynamics: Dynamics, found: list[np.ndarray], state: np.ndarray | None, shift: float) -> None:
-    if state is not None and not any(same(dynamics, state, other) for other in found):
-        # One point stands for a continuum of equilibria, as of two strains that are exactly alike.
-        neutral = dynamics.leading_eigenvalue(state, shift) == 0
-        if not (neutral and any(dynamics.leading_eigenvalue(other, shift) == 0 for other in found)):
-            found.append(state)
+    if state is None or any(same(dynamics, state, other) for other in found):
+        return
+    leading = dynamics.leading_eigenvalue(state, shift)
+    # Any population that breeds can be left out of an equilibrium, which matters only if it cannot come back.
+    missing = any(dynamics.reference[p].any() and (state < dynamics.floor)[p].all() for p in dynamics.populations)
+    # One point stands for a continuum of equilibria, as of two strains that are exactly alike.
+    repeated = leading == 0 and any(dynamics.leading_eigenvalue(other, shift) == 0 for other in found)
+    if not (repeated or (missing and leading.real > 0)):
+        found.append(state)
 
 
 def _growth(jacobian: np.ndarray, free: np.ndarray) -> float:

@@ -7,7 +7,10 @@ RESAMPLES = 200
 
 
 def partial_rank_correlations(inputs: np.ndarray, output: np.ndarray) -> np.ndarray:
-    """(3, parameter): the PRCC of Marino et al. (2008) and the ends of its Fisher interval. `inputs` is (parameter, draw)."""
+    """(3, parameter): the PRCC of Marino et al. (2008) and the ends of its Fisher interval.
+
+    `inputs` is (parameter, draw).
+    """
     count, draws = inputs.shape
     ranks = stats.rankdata(np.vstack([inputs, output]), axis=1)
     ranks -= ranks.mean(axis=1, keepdims=True)

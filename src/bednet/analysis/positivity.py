@@ -62,7 +62,7 @@ def violations(model: Model) -> list[Violation]:
 def _states(model: Model, initial: dict[str, float], generator: np.random.Generator) -> dict[str, np.ndarray]:
     """The initial state, then mixtures of each population up to its initial size, then up to 1000 times that."""
     moves = [(source, gain.state) for source, gain in transfers(model, {})]
-    states = {}
+    states: dict[str, np.ndarray] = {}
     for group in graphs.connected(list(model.states), moves):
         shares = 10 ** generator.uniform(-4, 0, (len(group), TRIALS)) * (generator.random((len(group), TRIALS)) > 0.3)
         decades = np.concatenate([generator.uniform(-3, 0, TRIALS // 2), generator.uniform(-6, 3, TRIALS // 2)])
@@ -76,12 +76,10 @@ def _states(model: Model, initial: dict[str, float], generator: np.random.Genera
 def _controls(model: Model, generator: np.random.Generator) -> dict[str, np.ndarray]:
     levels = {}
     for name, control in model.controls.items():
-        low, high, baseline = model.evaluate([control.min, control.max, control.baseline], {})
+        least, most, baseline = map(float, model.evaluate([control.min, control.max, control.baseline], {}))
         reach = 10 ** generator.uniform(-2, 6, TRIALS)
-        low, high = (
-            np.where(np.isinf(low), min(high, 0) - reach, low),
-            np.where(np.isinf(high), max(low, 0) + reach, high),
-        )
+        low = np.where(np.isinf(least), min(most, 0) - reach, least)
+        high = np.where(np.isinf(most), max(least, 0) + reach, most)
         choice = generator.integers(4, size=TRIALS)
         choice[0] = 0
         levels[name] = np.choose(choice, [baseline, low, high, generator.uniform(low, high)])

@@ -11,12 +11,14 @@ from bednet.model.definition import Model, Strategy
 
 
 class Analysis(Section):
-    vary: list[Text] | None = Field(None, min_length=1)  # the parameters of the global sensitivity analysis
-    spread: Number = Field(0.25, gt=0, lt=1)  # the relative half-width of a range that the model does not give
-    seed: int = Field(0, ge=0)
-    samples: int | None = Field(None, ge=0, le=1_000_000)  # Latin hypercube draws that are optimised
-    sobol_samples: int | None = Field(None, ge=0, le=2**16)  # each costs (parameters + 2) solves of each strategy
-    strategies: list[Text] | None = Field(None, min_length=1)  # those that are optimised at each draw
+    vary: list[Text] | None = Field(default=None, min_length=1)  # the parameters of the global sensitivity analysis
+    spread: Number = Field(default=0.25, gt=0, lt=1)  # the relative half-width of a range that the model does not give
+    seed: int = Field(default=0, ge=0)
+    samples: int | None = Field(default=None, ge=0, le=1_000_000)  # Latin hypercube draws that are optimised
+    sobol_samples: int | None = Field(
+        default=None, ge=0, le=2**16
+    )  # each costs (parameters + 2) solves of each strategy
+    strategies: list[Text] | None = Field(default=None, min_length=1)  # those that are optimised at each draw
     contour: tuple[Text, Text] | None = None  # the two parameters of the R0 map
     bifurcation: Text | None = None  # the parameter that moves R0 in the bifurcation diagram
     strains: dict[str, list[Text]] | None = None  # each strain's infected states

@@ -79,8 +79,8 @@ def _equilibria(study: Study, diagram: Diagram, findings: list[Finding]) -> list
     tables = []
     if len(found):
         caption = (
-            "With controls at baseline. The growth rate is the largest real part of an eigenvalue, with conserved totals "
-            "held fixed; the period is that of its oscillation, if any."
+            "With controls at baseline. The growth rate is the largest real part of an eigenvalue, with conserved "
+            "totals held fixed; the period is that of its oscillation, if any."
         )
         tables.append((found, "equilibria", "Equilibria and their stability", caption))
     if diagram.kind:

@@ -69,7 +69,10 @@ def under_strategies(model: Model, strategies: Sequence[Strategy]) -> pd.DataFra
     for name, level in levels(rows, high).items():
         table[f"level_of_{name}"] = np.where(reached & uses[name], level, np.nan)
     held = full.held & ~assess(model, {}).held
-    notes = [_note(bool(strategies[row]), scan[row], Fault(full.fault[row]), bounded[row], held[row]) for row in rows]
+    notes = [
+        _note(bool(strategies[row]), scan[row], Fault(full.fault[row]), bounded[row], held[row])
+        for row in rows.tolist()
+    ]
     return pd.DataFrame(table | {"note": notes})
 
 

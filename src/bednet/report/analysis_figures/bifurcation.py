@@ -2,6 +2,7 @@
 
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from bednet.storage import Artifact
 from bednet.study.definition import Study
 from bednet.tabular import number
 
-STROKES = {
+STROKES: dict[bool, dict[str, Any]] = {
     True: {"color": COLOURS[0], "linestyle": "-", "label": "Stable"},
     False: {"color": COLOURS[5], "linestyle": (0, (4, 2)), "label": "Unstable"},
 }
@@ -52,7 +53,8 @@ def diagram(study: Study, folder: Path) -> Artifact | None:
         axes.set_xlabel("R₀")
     handles = {handle.get_label(): handle for handle in panels[0].get_legend_handles_labels()[0]}
     figure.legend(handles=handles.values(), loc="outside upper center", ncols=5 if len(names) > 1 else 3)
-    caption = f"Equilibria with controls at baseline; the line at 0 is the disease-free state. The bifurcation is {statement}."
+    caption = "Equilibria with controls at baseline; the line at 0 is the disease-free state."
+    caption += f" The bifurcation is {statement}."
     if model.uses_time(model.equations.values()):
         caption += " The rates are averaged over time."
     title = "Backward bifurcation" if statement.startswith("backward") else "Bifurcation diagram"

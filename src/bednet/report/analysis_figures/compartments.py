@@ -19,7 +19,7 @@ from bednet.storage import Artifact
 from bednet.study.definition import Study
 
 FILLS = {True: "#FBE3D0", False: "#DCECF7"}
-INFECTS = {"color": COLOURS[5], "linestyle": (0, (3, 2)), "linewidth": 0.8}
+INFECTS: dict[str, Any] = {"color": COLOURS[5], "linestyle": (0, (3, 2)), "linewidth": 0.8}
 MOST_LABELLED_STATES, MOST_LABELLED_COLUMNS = 18, 7
 LONGEST_LABEL, LABEL_WIDTH = 66, 18
 LETTER = np.array([0.055, 0.115])  # the room for one character of a label
@@ -39,7 +39,8 @@ def diagram(study: Study, folder: Path) -> Artifact | None:
         if labelled
         else (np.array([0.68, 0.6]), np.array([0.21, 0.11]))
     )
-    centres, depth = {}, 0.0
+    centres: dict[str, np.ndarray] = {}
+    depth = 0.0
     for band in bands:
         centres |= {name: pitch * (column, -depth - lane) for name, (column, lane) in band.items()}
         depth += max(lane for _, lane in band.values()) + 1.35
@@ -92,20 +93,17 @@ class _Sheet:
         self.strokes = [np.array(list(centres.values()))]
 
     def box(self, model: Model, name: str, labelled: bool) -> None:
-        centre, fill = self.centres[name], FILLS[name in model.new_infections]
-        corner = tuple(centre - self.half)
-        self.axes.add_artist(
-            FancyBboxPatch(
-                corner, *2 * self.half, boxstyle="round,pad=0,rounding_size=0.06", fc=fill, ec=INK, lw=0.7, zorder=3
-            )
-        )
+        (x, y), (width, height) = self.centres[name], 2 * self.half
+        look: dict[str, Any] = {"fc": FILLS[name in model.new_infections], "ec": INK, "lw": 0.7, "zorder": 3}
+        corner = (x - width / 2, y - height / 2)
+        self.axes.add_artist(FancyBboxPatch(corner, width, height, "round,pad=0,rounding_size=0.06", **look))
         described = labelled and model.label(name) != name
         text = style.literal(name, 24, 1)
-        size = min(9.0 if labelled else 6.5, 190 * self.half[0] / len(text))
-        self.axes.text(*centre + (0, 0.14 * described), text, size=size, ha="center", va="center", zorder=4)
+        size = min(9.0 if labelled else 6.5, 95 * width / len(text))
+        self.axes.text(x, y + 0.14 * described, text, size=size, ha="center", va="center", zorder=4)
         if described:
             label = style.literal(model.label(name), 19, 3)
-            self.axes.text(*centre - (0, 0.085), label, size=5.5, ha="center", va="center", linespacing=1.05, zorder=4)
+            self.axes.text(x, y - 0.085, label, size=5.5, ha="center", va="center", linespacing=1.05, zorder=4)
 
     def link(self, source: str, target: str) -> np.ndarray:
         """The arrow between two boxes, bent as little as keeps it off the others."""
