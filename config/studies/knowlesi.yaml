@@ -6,9 +6,9 @@ title: P. knowlesi from travellers to mosquitoes (Abdullahi et al. 2014)
 # the other studies, so the grid is smaller: 3 x 4 x 4 x 4 points and 8 strategies, 1,536 solves.
 sweep:
   # The paper has 5 for every weight. Each control has its own scale, so each list ends where that control fades.
-  B1: [0.05, 5, 500]
-  B2: [5, 5000, 5e5, 5e7]
-  B3: [5, 500, 5e4, 5e6]
+  B1: [0.05, 0.5, 5]
+  B2: [5, 500, 5e4, 5e6]
+  B3: [0.05, 5, 500, 5e4]
   # R0 goes with the square root of this rate: from 93 up to 2954 at the paper's 0.5.
   beta_1: {log: [0.0005, 0.5], n: 4}
 

@@ -8,10 +8,10 @@ sweep:
   # A table moves several parameters together. The paper gives only ranges for the four that govern infection of
   # mosquitoes, and so R0; the rows are their lower ends, midpoints and upper ends.
   setting: {table: resistance_settings.csv}
-  # Each axis starts at the paper's weight, where the control is at its bound nearly throughout, and rises until
+  # Each axis starts at the paper's weight, where the control is at its bound most of the time, and rises until
   # it is hardly used. c3 stays at the paper's value.
-  c1: {log: [600, 6e10], n: 5}
-  c2: {log: [300, 3e10], n: 5}
+  c1: {log: [600, 6e6], n: 5}
+  c2: {log: [300, 3e6], n: 5}
   c4: {log: [50, 5e9], n: 5}
 
 analysis:
@@ -33,21 +33,21 @@ paper:
     3:
       caption: Humans exposed to the resistant strain, with nets, with treatment of the sensitive strain, and with all four.
       panels:
-        - {show: E_hr, cases: [none, u1]}
-        - {show: E_hr, cases: [none, u2]}
-        - {show: E_hr, cases: [none, u1, u2, all]}
+        - {show: E_hr, cases: [none, u1], log: true}
+        - {show: E_hr, cases: [none, u2], log: true}
+        - {show: E_hr, cases: [none, u1, u2, all], log: true}
     4:
       caption: Humans infectious with the sensitive strain, with nets, with their treatment, and with all four controls.
       panels:
-        - {show: I_hs, cases: [none, u1]}
-        - {show: I_hs, cases: [none, u2]}
-        - {show: I_hs, cases: [none, u1, u2, all]}
+        - {show: I_hs, cases: [none, u1], log: true}
+        - {show: I_hs, cases: [none, u2], log: true}
+        - {show: I_hs, cases: [none, u1, u2, all], log: true}
     5:
       caption: Humans infectious with the resistant strain, with their treatment, with nets, and with all four controls.
       panels:
-        - {show: I_hr, cases: [none, u3]}
-        - {show: I_hr, cases: [none, u1]}
-        - {show: I_hr, cases: [none, u3, u1, all]}
+        - {show: I_hr, cases: [none, u3], log: true}
+        - {show: I_hr, cases: [none, u1], log: true}
+        - {show: I_hr, cases: [none, u3, u1, all], log: true}
     6:
       caption: Mosquitoes with spraying alone, and without control.
       cases: [none, u4]
@@ -94,7 +94,7 @@ paper:
         I_vr_start: {measure: at, of: I_vr, time: 0, case: u4}
         I_vr_end: {measure: at, of: I_vr, case: u4}
       test: [S_v_end < S_v_start, I_vs_end < I_vs_start, I_vr_end < I_vr_start]
-    # A day that the paper reads from a figure is allowed 2 days either way, and a peak must come after the start.
+    # A day that the paper reads from a figure is allowed 2 days either way, or half its value if that is less.
     - claim: With spraying alone, E_hs rises until day 5.
       where: Figure 2b
       values:
@@ -104,7 +104,7 @@ paper:
       where: Figure 3a
       values:
         day: {measure: time_of_max, of: E_hr, case: u1}
-      test: 0 < day <= 4
+      test: abs(day - 2) <= 1
     - claim: With u2 alone, E_hr rises until day 4.
       where: Figure 3b
       values:

@@ -7,12 +7,13 @@ title: Malaria with saturating incidence (Unyong 2018), corrected
 # 7 x 7 x 8 x 3 points and 4 strategies: 4,704 solves.
 sweep:
   # The paper gives no weights. Our 50 lies in the middle, between a control at its bound and one hardly used.
-  B1: {log: [0.05, 50000], n: 7}
-  B2: {log: [0.05, 50000], n: 7}
+  # Around B1 = 230 some points have two local optima. The lower is kept, and `starts_disagree` marks them.
+  B1: {log: [0.5, 5000], n: 7}
+  B2: {log: [0.5, 5000], n: 7}
   # R0 is proportional to the biting rate: 0.041 at the paper's 0.02, and 1 near 0.49.
   b: {linear: [0.02, 0.72], n: 8}
-  # Nor does the paper give the saturation constant. 0 is mass action.
-  nu: [0, 0.01, 0.1]
+  # Nor does the paper give the saturation constant. At 1, a few infectious mosquitoes infect as fast as many.
+  nu: [0.01, 0.1, 1]
 
 analysis:
   vary: [b, beta, beta_v, mu_v, gamma, alpha, nu]
@@ -31,30 +32,30 @@ paper:
     3: {caption: Infectious humans with and without control., panels: [I]}
     4: {caption: Recovered humans with and without control., panels: [R]}
 
-  claims:  # each compares averages over the horizon
-    - claim: Susceptible humans are fewer with control than without.
+  claims:  # the paper speaks of faster change, so each is tested early, on day 10
+    - claim: Susceptible humans fall faster with control than without.
       where: Figure 1
       values:
-        with: {measure: mean, of: S}
-        without: {measure: mean, of: S, case: none}
+        with: {measure: at, time: 10, of: S}
+        without: {measure: at, time: 10, of: S, case: none}
       test: with < without
-    - claim: Exposed humans are more with control than without.
+    - claim: Exposed humans rise faster with control than without.
       where: Figure 2
       values:
-        with: {measure: mean, of: E}
-        without: {measure: mean, of: E, case: none}
+        with: {measure: at, time: 10, of: E}
+        without: {measure: at, time: 10, of: E, case: none}
       test: with > without
-    - claim: Infectious humans are fewer with control than without.
+    - claim: Infectious humans fall faster with control than without.
       where: Figure 3
       values:
-        with: {measure: mean, of: I}
-        without: {measure: mean, of: I, case: none}
+        with: {measure: at, time: 10, of: I}
+        without: {measure: at, time: 10, of: I, case: none}
       test: with < without
-    - claim: Recovered humans are more with control than without.
+    - claim: Recovered humans rise faster with control than without.
       where: Figure 4
       values:
-        with: {measure: mean, of: R}
-        without: {measure: mean, of: R, case: none}
+        with: {measure: at, time: 10, of: R}
+        without: {measure: at, time: 10, of: R, case: none}
       test: with > without
     - claim: The simulation is at the endemic state, which needs R0 above 1.
       where: Section 3

@@ -24,74 +24,75 @@ paper:
   cases:
     idle: {strategy: none, label: "Without control, u = 1"}
     zero: {solver: {method: constant, level: 0}, label: "Without control, u = 0"}
-    paper_scheme: {solver: {method: semi_implicit}, label: "With u+v, by the paper's scheme"}
+    # The iteration does not settle at the default relaxation, 0.5.
+    paper_scheme: {solver: {method: semi_implicit, relaxation: 0.2}, label: "With u+v, by the paper's scheme"}
 
   figures:
     1:
       caption: Susceptible humans with control, and under two readings of no control.
-      cases: [idle, zero, all, paper_scheme]
+      cases: [idle, zero, paper_scheme, all]
       panels: [S]
     2:
       caption: Exposed humans with control, and under two readings of no control.
-      cases: [idle, zero, all, paper_scheme]
+      cases: [idle, zero, paper_scheme, all]
       panels: [E]
     3:
       caption: Infectious humans with control, and under two readings of no control.
-      cases: [idle, zero, all, paper_scheme]
+      cases: [idle, zero, paper_scheme, all]
       panels: [I]
     4:
       caption: Recovered humans with control, and under two readings of no control.
-      cases: [idle, zero, all, paper_scheme]
+      cases: [idle, zero, paper_scheme, all]
       panels: [R]
 
-  claims:  # each compares averages over the horizon
-    - claim: Susceptible humans are fewer with control than without, if that means u = 1.
+  claims:  # the paper speaks of faster change, so each is tested early, on day 10
+    - claim: Susceptible humans fall faster with control than without, if that means u = 1.
       where: Figure 1
       values:
-        with: {measure: mean, of: S}
-        without: {measure: mean, of: S, case: idle}
+        with: {measure: at, time: 10, of: S}
+        without: {measure: at, time: 10, of: S, case: idle}
       test: with < without
-    - claim: Susceptible humans are fewer with control than without, if that means u = 0.
+    - claim: Susceptible humans fall faster with control than without, if that means u = 0.
       where: Figure 1
       values:
-        with: {measure: mean, of: S}
-        without: {measure: mean, of: S, case: zero}
+        with: {measure: at, time: 10, of: S}
+        without: {measure: at, time: 10, of: S, case: zero}
       test: with < without
-    - claim: Exposed humans are more with control than without, if that means u = 1.
+    - claim: Exposed humans rise faster with control than without, if that means u = 1.
       where: Figure 2
       values:
-        with: {measure: mean, of: E}
-        without: {measure: mean, of: E, case: idle}
+        with: {measure: at, time: 10, of: E}
+        without: {measure: at, time: 10, of: E, case: idle}
       test: with > without
-    - claim: Exposed humans are more with control than without, if that means u = 0.
+    - claim: Exposed humans rise faster with control than without, if that means u = 0.
       where: Figure 2
       values:
-        with: {measure: mean, of: E}
-        without: {measure: mean, of: E, case: zero}
+        with: {measure: at, time: 10, of: E}
+        without: {measure: at, time: 10, of: E, case: zero}
       test: with > without
-    - claim: Infectious humans are fewer with control than without, if that means u = 1.
+    - claim: Infectious humans fall faster with control than without, if that means u = 1.
       where: Figure 3
       values:
-        with: {measure: mean, of: I}
-        without: {measure: mean, of: I, case: idle}
+        with: {measure: at, time: 10, of: I}
+        without: {measure: at, time: 10, of: I, case: idle}
       test: with < without
-    - claim: Infectious humans are fewer with control than without, if that means u = 0.
+    - claim: Infectious humans fall faster with control than without, if that means u = 0.
       where: Figure 3
       values:
-        with: {measure: mean, of: I}
-        without: {measure: mean, of: I, case: zero}
+        with: {measure: at, time: 10, of: I}
+        without: {measure: at, time: 10, of: I, case: zero}
       test: with < without
-    - claim: Recovered humans are more with control than without, if that means u = 1.
+    - claim: Recovered humans rise faster with control than without, if that means u = 1.
       where: Figure 4
       values:
-        with: {measure: mean, of: R}
-        without: {measure: mean, of: R, case: idle}
+        with: {measure: at, time: 10, of: R}
+        without: {measure: at, time: 10, of: R, case: idle}
       test: with > without
-    - claim: Recovered humans are more with control than without, if that means u = 0.
+    - claim: Recovered humans rise faster with control than without, if that means u = 0.
       where: Figure 4
       values:
-        with: {measure: mean, of: R}
-        without: {measure: mean, of: R, case: zero}
+        with: {measure: at, time: 10, of: R}
+        without: {measure: at, time: 10, of: R, case: zero}
       test: with > without
     - claim: The simulation is at the endemic state, which needs R0 above 1.
       where: Section 3

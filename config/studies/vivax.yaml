@@ -9,9 +9,9 @@ strategies: all  # every combination of the controls: none, u1, u2 and u1+u2
 # Tables and figures for one point use the default point, the one nearest to the model's own values.
 sweep:
   # Only the ratio of a cost weight to the weight on infection matters, so sweep weights on a log scale.
-  # At the low end a control sits at its bound; at the high end it is hardly used. The paper has 10 and 1000.
-  B1: {log: [10, 1e7], n: 7}
-  B2: {log: [10, 1e7], n: 7}
+  # A cheap control starts at its bound, and a dear one is hardly used. The paper has 10 and 1000.
+  B1: {log: [1, 1e6], n: 7}
+  B2: {log: [1, 1e6], n: 7}
   # R0 as an axis: at each point the biting rate is solved for. The paper's biting rate gives 2.0109.
   R0: {values: [0.8, 1.2, 1.6, 2.0109, 2.5, 3, 4], via: sigma}
   # A plain list. The paper does not give rho, so see how much our 0.1 matters.
@@ -116,7 +116,7 @@ paper:
       test:
         - max(figure_1, figure_2, figure_3) < many_none
         - max(figure_4, figure_5, figure_6) < few_none
-    - claim: Used alone, mosquito reduction leaves fewer infectious days than protection at some weights but not at all.
+    - claim: Mosquito reduction beats protection in some cases only (tested on each alone, at the paper's weights).
       where: Section 3
       values:
         u1_cheap: {measure: total, of: infectious_days, case: only_cheap_u1}

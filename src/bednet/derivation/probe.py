@@ -61,7 +61,7 @@ class Probe:
             return np.sum(values, axis=0), np.sum(sizes, axis=0)
         if expression.is_Mul:
             return np.prod(values, axis=0), np.prod(sizes, axis=0)
-        function = np.power if expression.is_Pow else _function(expression.func, len(values))
+        function: Callable[..., np.ndarray] = np.power if expression.is_Pow else _function(expression.func, len(values))
         value = function(*values)
         size = np.abs(value)
         for i, argument in enumerate(expression.args):

@@ -35,7 +35,7 @@ def wrapped(text: str, width: int, first: str, later: str) -> str:
 
 def broken(formula: str, width: int, indent: str) -> str:
     """`formula` on lines of `width`. Each ends before a sign that is inside as few brackets as possible."""
-    lines, start = [], 0
+    lines, start = list[str](), 0
     depths, depth = [], 0
     for character in formula:
         depth += (character == "(") - (character == ")")

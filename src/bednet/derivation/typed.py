@@ -88,7 +88,7 @@ def read_typed(path: Path, model: Model, named_at: Place | None = None) -> Typed
 def _adjoint_names(model: Model, taken: set[str]) -> dict[str, str]:
     """lambda_S, lambda_1, lambda1 and adjoint_S for a first state S. The model's and the file's own names win."""
     letters = dict.fromkeys(("lambda", adjoint_letter(model)))
-    names = {}
+    names: dict[str, str] = {}
     for number, state in enumerate(model.states, 1):
         names |= {f"{letter}{join}{number}": state for letter in letters for join in ("_", "")}
     names |= {f"{letter}_{state}": state for state in model.states for letter in (*letters, "adjoint")}

@@ -11,6 +11,7 @@ from bednet.analysis.time_limit import within
 from bednet.derivation.differences import SECONDS, monomial_ratio
 from bednet.derivation.notation import Notation
 from bednet.derivation.probe import ENOUGH, POINTS, Probe, random_parameters
+from bednet.model.definition import Model
 from bednet.model.symbolic import TIME
 
 TOLERANCE = 1e-7  # the disease-free state is found numerically
@@ -67,17 +68,26 @@ def _differences(
         if found[power] == 1:
             yield SAME_THRESHOLD
         return
-    if not typed.free_symbols <= show.system.parameters:
+    system = show.system
+    if not typed.free_symbols <= system.parameters:
         return
-    formula = closed_form(show.system.model, SECONDS)
-    if formula.expression is None:
-        return
-    if absent := sorted(formula.expanded.free_symbols - typed.free_symbols, key=show.ranks.__getitem__):
+    needed = [system.symbols[name] for name in parameters_of_r0(system.model)]
+    if absent := [symbol for symbol in needed if not typed.has(symbol)]:
         yield "it lacks " + ", ".join(map(show, absent))
-    if stray := sorted(typed.free_symbols - formula.expanded.free_symbols, key=show.ranks.__getitem__):
+    if stray := sorted(typed.free_symbols.difference(needed), key=show.ranks.__getitem__):
         yield "the derived R0 does not depend on " + ", ".join(map(show, stray))
-    if sp.count_ops(formula.expanded) <= LONGEST:
-        yield within(SECONDS, lambda: _quotient(typed, formula.expanded, show)) or f"derived: {show(formula.expanded)}"
+    formula = closed_form(system.model, SECONDS).expanded
+    if formula is not None and sp.count_ops(formula) <= LONGEST:
+        yield within(SECONDS, lambda: _quotient(typed, formula, show)) or f"derived: {show(formula)}"
+
+
+def parameters_of_r0(model: Model) -> list[str]:
+    """Those that R0 depends on. Several points are tried, since at any one a single strain may decide it."""
+    spread = random_parameters(model.defaults, np.random.default_rng(0))
+    values = {name: column[:: POINTS // ENOUGH] for name, column in spread.items()}
+    before = reproduction_number(model, values)
+    after = {name: reproduction_number(model, values | {name: column / 2}) for name, column in values.items()}
+    return [name for name, number in after.items() if (np.abs(number - before) > 1e-9 * before).any()]
 
 
 def _quotient(typed: sp.Expr, derived: sp.Expr, show: Notation) -> str:

@@ -22,7 +22,7 @@ def claims_table(paper: Paper, cases: Mapping[str, Solved]) -> pd.DataFrame:
         {"where": claim.where, "claim": claim.claim, "test": "; ".join(claim.test)} | _judged(claim, paper, cases)
         for claim in paper.claims
     ]
-    return pd.DataFrame(rows, columns=COLUMNS).fillna("")
+    return pd.DataFrame([dict.fromkeys(COLUMNS, "") | row for row in rows], columns=COLUMNS)
 
 
 def _judged(claim: Claim, paper: Paper, cases: Mapping[str, Solved]) -> dict[str, str]:

@@ -19,8 +19,7 @@ DECADES = 9  # on a log axis; what lies further below the peak is the integrator
 
 def draw(number: str, spec: Figure, model: Model, cases: Mapping[str, Solved], folder: Path) -> Artifact:
     count = len(spec.panels)
-    width = {1: 4.8}.get(count, style.WIDTH)
-    figure, grid = style.panels(count, columns=2 if count == 4 else 3, height=2.0, width=width)
+    figure, grid = style.panels(count, 2 if count == 4 else 3, height=2.1, width=style.WIDTH / (1 if count > 1 else 2))
     used = {name: cases[name] for panel in spec.panels for name in panel.cases or spec.cases}
     looks = _case_looks(used, model)
     for position, (axes, panel) in enumerate(zip(grid, spec.panels, strict=True)):
@@ -28,11 +27,11 @@ def draw(number: str, spec: Figure, model: Model, cases: Mapping[str, Solved], f
         _panel(axes, panel, shown, looks, model)
         if count > 1:
             axes.set_title(f"({chr(ord('a') + position)})", loc="left")
-    style.legend(figure)
+    lines = {str(line.get_label()): line for axes in grid for line in axes.get_lines()}
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 4 if count > 1 else 2))
     caption = spec.caption
     if failed := [f"{case.label} ({case.status})" for case in used.values() if not case.converged]:
         caption += " Left out, because not solved: " + ", ".join(failed) + "."
-        figure.suptitle(style.literal("Not solved: " + ", ".join(failed), 60, 2), fontsize=8)
     title = f"Counterpart of the paper's Figure {number}"
     return style.save(figure, folder, f"paper_figure_{number}", "paper", title, caption)
 
@@ -40,11 +39,14 @@ def draw(number: str, spec: Figure, model: Model, cases: Mapping[str, Solved], f
 def _case_looks(cases: Mapping[str, Solved], model: Model) -> dict[str, palette.Look]:
     """A case has its strategy's colour. Further cases of that strategy take colours that the figure has not used."""
     looks = {name: palette.look(strategy_name(case.strategy), model.controls) for name, case in cases.items()}
+    if len(cases) == 1:
+        return {name: replace(look, dashes=()) for name, look in looks.items()}
     taken: set[str] = set()
-    for position, (name, look) in enumerate(looks.items()):
-        if look.colour in taken:
-            free = [colour for colour in palette.COLOURS if all(colour != other.colour for other in looks.values())]
-            looks[name] = replace(palette.nth_look(position), colour=free[0] if free else look.colour)
+    for name in sorted(cases, key=lambda name: cases[name].settings.method not in ("auto", "newton")):
+        if looks[name].colour in taken:
+            others = (palette.nth_look(i) for i in range(len(palette.COLOURS)))
+            free = (other for other in others if all(other.colour != look.colour for look in looks.values()))
+            looks[name] = next(free, looks[name])
         taken.add(looks[name].colour)
     return looks
 
@@ -54,7 +56,10 @@ def _panel(
 ) -> None:
     curves = []
     for position, (name, case) in enumerate(cases.items()):
+        if not case.converged:
+            axes.plot([], [], linestyle="none", label=style.literal(f"Not solved: {case.label}", 22))
         for quantity in panel.show if case.converged else ():
+            stroke: dict[str, Any]
             if len(panel.show) == 1:
                 stroke = style.stroke(looks[name]) | {"label": style.literal(case.label, 22)}
             else:
@@ -63,7 +68,11 @@ def _panel(
             axes.plot(case.path["time"], curves[-1], **stroke)
     only_controls = set(panel.show) <= model.controls.keys()
     label = _named(panel.show[0], model) if len(panel.show) == 1 else "Control" if only_controls else "Level"
-    axes.set(xlabel=style.time_label(model), ylabel=style.literal(label, 26), xlim=(0, model.horizon))
+    axes.set(
+        xlabel=style.time_label(model),
+        ylabel=style.literal(label, 26),
+        xlim=(-0.02 * model.horizon, 1.02 * model.horizon),
+    )
     if not curves:
         return
     lowest, highest = float(np.min(curves)), float(np.max(curves))

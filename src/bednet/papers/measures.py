@@ -3,6 +3,7 @@
 import numpy as np
 
 from bednet.analysis.reproduction import reproduction_number
+from bednet.derivation.typed_r0 import parameters_of_r0
 from bednet.inputs.expression import parse
 from bednet.model.symbolic import system
 from bednet.papers.cases import Solved
@@ -43,11 +44,7 @@ def parameters_behind(value: Value, case: Solved) -> set[str]:
     """Leaves out what acts only through a control that is off, and the weights where nothing is optimised."""
     model = case.model
     if value.of is None:
-        doubled = np.where(np.eye(len(model.parameters), dtype=bool), 2.0, 1.0)
-        moved = {name: (default or 0.01) * doubled[i] for i, (name, default) in enumerate(model.defaults.items())}
-        centre = {name: default or 0.01 for name, default in model.defaults.items()}
-        same = np.isclose(reproduction_number(model, moved), reproduction_number(model, centre), rtol=1e-9, atol=0)
-        return {name for name, unmoved in zip(model.parameters, same, strict=True) if not unmoved}
+        return set(parameters_of_r0(model))
     symbolic = system(model)
     idle = {name: control for name, control in model.controls.items() if name not in case.strategy}
     used = [*model.equations.values(), *(state.initial for state in model.states.values())]

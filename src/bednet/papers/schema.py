@@ -11,9 +11,10 @@ from bednet.errors import InputError, Place, shortened, suggestion
 from bednet.inputs.document import Document, Key
 from bednet.inputs.expression import is_name, parse
 from bednet.inputs.schema import Formula, Number, Section, Text, shorthand
+from bednet.model.checks import default_values
 from bednet.model.definition import Model, Strategy
 from bednet.papers.conditions import read_condition
-from bednet.solver.settings import Settings
+from bednet.solver.settings import Settings, constant_levels
 
 Texts = Annotated[list[Text], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 
@@ -116,12 +117,13 @@ class _Checker:
             raise InputError(f"unknown {kind} '{shortened(name)}'", self.place(*keys), suggestion(name, choices))
 
     def case(self, case: Case, *keys: Key) -> None:
-        self.model.strategy(case.strategy, self.place(*keys, "strategy"))
+        strategy = self.model.strategy(case.strategy, self.place(*keys, "strategy"))
         for name in case.parameters:
             self.model.require_parameter(name, self.place(*keys, "parameters", name))
-        if case.solver and isinstance(case.solver.level, dict):
-            for name in case.solver.level:
-                self.known(name, "control", self.model.controls, *keys, "solver", "level", name)
+        model = self.model.with_values(case.parameters)
+        default_values(model)
+        if case.solver and case.solver.method == "constant":
+            constant_levels(case.solver, model, strategy, self.place(*keys, "solver", "level"))
 
     def case_name(self, name: str, *keys: Key) -> None:
         if "+" in name and name not in self.paper.cases:
@@ -134,6 +136,9 @@ class _Checker:
         if not re.fullmatch(r"[A-Za-z0-9]{1,12}", number):
             cause = f"'{shortened(number)}' is not a figure number"
             raise InputError(cause, self.place(*keys), "It names a file: use letters and digits, as in 2 or 4b.")
+        if alike := [other for other in self.paper.figures if other < number and other.lower() == number.lower()]:
+            cause = f"the figures {alike[0]} and {number} differ only in case, so on some systems they are one file"
+            raise InputError(cause, self.place("figures", alike[0]))
         for name in figure.cases:
             self.case_name(name, *keys, "cases")
         for i, panel in enumerate(figure.panels):
