@@ -102,7 +102,9 @@ def test_each_cell_of_the_map_has_the_colour_of_the_highest_net_benefit(priced, 
 
 def test_the_map_crosses_points_with_an_unsolved_strategy(spoilt, drawn):
     figure = drawn(maps.best_over_pairs, *spoilt[:2])["best_strategy_map"]
-    assert sorted(lines(figure.axes[0])["unsolved"].tolist()) == [[40, 100], [400, 50]]
+    panel = figure.axes[0]
+    across, up = ([label.get_text() for label in axis.get_ticklabels()] for axis in (panel.xaxis, panel.yaxis))
+    assert {(across[int(x)], up[int(y)]) for x, y in lines(panel)["unsolved"]} == {("40", "100"), ("400", "50")}
     assert "nothing ranked" in texts(figure)
 
 
@@ -114,6 +116,15 @@ def test_acceptability_curves_are_the_share_of_draws_that_each_strategy_wins(pri
     winners = (-threshold * draws["infections"] - draws["spending"]).idxmax("strategy")
     assert 0 < chance == pytest.approx((winners == "nets").mean())
     assert "Schedules fixed at the central values" in texts(figure)
+
+
+def test_a_strategy_and_its_twin_share_one_acceptability_curve(tmp_path, drawn):
+    # Spray does nothing here, so it is never used and nets+spray repeats nets.
+    model = studies.MODEL | {"definitions": studies.MODEL["definitions"] | {"new": "inflow * (1 - 0.5 * nets)"}}
+    keys = {"uncertainty": studies.PRICED["uncertainty"], "economics": {"willingness_to_pay": 5}}
+    study, folder, _ = studies.solved(tmp_path, keys, model)
+    curves = lines(drawn(uncertainty.figures, study, folder)["psa_acceptability"].axes[0])
+    assert curves["nets\n= nets+spray"][-1, 1] == curves["none\n= spray"][0, 1] == pytest.approx(1)
 
 
 def test_budget_figures_show_health_the_shadow_price_and_the_split(tmp_path, drawn):

@@ -38,6 +38,7 @@ def test_the_finding_names_the_strategy_of_highest_net_benefit(tmp_path, thresho
     lead, text, caveats = finding_of(tmp_path, economics={"willingness_to_pay": threshold})
     assert lead.endswith(f"the best of the 4 strategies is {winner}.")
     assert detail in text
+    assert ("Over 10 days it sets nets at 1 throughout" in text) == ("nets" in winner)
     assert "doing nothing up to 0.8; then nets up to 7.5; then nets+spray above that" in text
     assert "a mix of two does better: spray." in text
     for caveat in ("It is not money", "not optimised", "1 of 5 parameters (inflow)", "rebound"):

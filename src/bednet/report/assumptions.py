@@ -9,7 +9,7 @@ import pandas as pd
 
 from bednet import __version__
 from bednet.economics.schema import EFFORT_COST
-from bednet.report.results import Results, axis_label, listed, rising, value_texts
+from bednet.report.results import Results, axis_label, duration, listed, rising, value_texts
 from bednet.study.grid import default_values
 from bednet.tabular import number
 
@@ -18,9 +18,8 @@ LIBRARIES = ("numpy", "scipy", "numba", "sympy", "xarray", "snakemake")
 
 def statements(results: Results) -> list[str]:
     study, model = results.study, results.study.model
-    unit = f"{model.unit or 'time unit'}{'' if model.horizon == 1 else 's'}"
     texts = [f"The model is: {model.title}." + (f" Source: {model.source.rstrip('.')}." if model.source else "")]
-    texts.append(f"The horizon is {number(model.horizon)} {unit}.")
+    texts.append(f"The horizon is {duration(model, model.horizon)}.")
     if model.objective:
         texts.append(f"The objective to minimise is the integral of: {model.objective.text}")
     if model.terminal_cost:

@@ -9,7 +9,7 @@ from bednet.economics.findings import findings
 from bednet.economics.labels import budget_unit
 from bednet.economics.schema import EFFORT_COST
 from bednet.report.diagnostics import Diagnostics
-from bednet.report.results import TIE, Results, about, listed, outcome_label, spoken
+from bednet.report.results import TIE, Results, about, duration, listed, outcome_label, spoken
 from bednet.tabular import number
 
 MOST_NAMED = 6
@@ -27,7 +27,10 @@ def conclude(results: Results, diagnostics: Diagnostics) -> Finding:
     study = results.study
     if results.appraised:
         lead, *paragraphs = _decision(results)
-        paragraphs += [_over_the_grid(results), " ".join(findings(study, results.folder))]
+        others = findings(study, results.folder)
+        if (budgets := results.budget_axis) is not None:  # then the study's question is what a budget buys
+            lead, paragraphs = others.pop() + results.at(budgets), [lead, *paragraphs]
+        paragraphs += [" ".join(others), _over_the_grid(results)]
     else:
         lead, *paragraphs = _lowest_objective(results)
     paragraphs += [_reproduction(results), _claims(results)]
@@ -89,7 +92,18 @@ def _against_comparator(results: Results, strategy: str) -> str:
     if 0 < effect <= burden:
         health += f" ({_percent(effect / burden)} of {about(burden)})"
     money = f"{'at an added cost of' if cost >= 0 else 'and saves'} {about(abs(cost))} {names.cost_unit}"
-    return f"Against {results.described(names.comparator)}, it {health} {money}."
+    return f"{_schedule(results, strategy)} Against {results.described(names.comparator)}, it {health} {money}.".strip()
+
+
+def _schedule(results: Results, strategy: str) -> str:
+    """How much of each control a strategy uses, which its name does not tell: one may be optimised to nothing."""
+    model, paths = results.study.model, results.paths.sel(strategy=strategy)
+    during, levels = paths["time"] <= model.horizon, []
+    for name in results.controls_of(strategy):
+        low, mean, high = (round(float(f(paths[name][during])), 9) for f in (np.min, np.mean, np.max))
+        steady = number(low, 2) == number(high, 2)
+        levels.append(f"{name} at {number(mean, 2)} {'throughout' if steady else 'on average'}")
+    return f"Over {duration(model, model.horizon)} it sets {listed(levels)}." if levels else ""
 
 
 def _next_step(results: Results, efficient: pd.DataFrame) -> str:
@@ -116,7 +130,8 @@ def _ladder(results: Results) -> str:
     text += f"As the willingness to pay rises, in {names.ratio_unit}, the best strategy is {'; then '.join(steps)}."
     beaten = list(map(spoken, rows.index[rows["status"].str.endswith("dominated")]))
     if beaten:
-        text += f" Never best, since another strategy or a mix of two does better: {listed(beaten, MOST_NAMED)}."
+        text += f" Never best, since another strategy or a mix of two does better: {'; '.join(beaten[:MOST_NAMED])}"
+        text += f"; and {len(beaten) - MOST_NAMED} more." if len(beaten) > MOST_NAMED else "."
     return text
 
 
@@ -227,14 +242,15 @@ def _scope_caveats(results: Results) -> list[str]:
     elif EFFORT_COST in model.outcomes:
         caveats.append("Effort cost is the objective's penalty on the controls. It is not money.")
     if study.budget:
-        cap = "the value of the axis 'budget'" if "budget" in study.dims else number(study.budget.cap or 0)
-        caveats.append(f"Optimised strategies keep {study.budget.outcome} within {cap}, in {budget_unit(study)}.")
+        cap = "each budget" if "budget" in study.dims else number(study.budget.cap or 0)
+        capped = study.budget.outcome.replace("_", " ")
+        caveats.append(f"Optimised strategies keep {capped} within {cap}, in {budget_unit(study)}.")
     if assumed := [name for name, parameter in model.parameters.items() if parameter.assumed]:
         caveats.append(
             f"Assumed rather than sourced: {len(assumed)} of {len(model.parameters)} parameters ({listed(assumed)})."
         )
     if model.controls and not model.follow_up and model.unit:
-        length = f"{number(model.horizon)} {model.unit}{'' if model.horizon == 1 else 's'}"
+        length = duration(model, model.horizon)
         caveats.append(f"The totals cover {length}. Any rebound after the controls stop is not counted.")
     return caveats
 

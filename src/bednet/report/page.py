@@ -38,6 +38,7 @@ TOPICS = {
     "paper": "The paper",
     "solver": "The solver",
 }
+HEADLINES = ("budget", "decision", "cost_effectiveness", "controls")  # the first such figure goes with the finding
 OPEN_TABLES = ("cost_effectiveness", "psa_failures")
 ABBREVIATIONS = {word.lower(): word for word in ("ICER", "ACER", "IAR", "EVPI", "EVPPI", "PRCC", "R0")}
 MARKED = ("unsolved", "over budget")
@@ -90,7 +91,9 @@ def run(study: Study, folder: Path, artifacts: Iterable[Artifact]) -> list[Artif
     room = PAGE_BYTES - len(_render("report.html", **context, thinned=thinned, figures={}, headline=None).encode())
     images, reduced = pictures.embedded([folder / figure.path for figure in figures], room)
     pairs = list(zip(figures, images, strict=True))
-    headline = pairs.pop(0) if figures and figures[0].topic in ("decision", "cost_effectiveness", "controls") else None
+    leading = (pair for topic in HEADLINES for pair in pairs if pair[0].topic == topic)
+    headline = next(leading, None)
+    pairs = [pair for pair in pairs if pair is not headline]
     context |= {"headline": headline, "figures": _by_topic((pair[0], pair) for pair in pairs)}
     write_text(folder / "report.html", _render("report.html", **context, thinned=[*thinned, *filter(None, [reduced])]))
 

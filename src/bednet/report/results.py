@@ -16,6 +16,7 @@ from bednet.economics.appraisal import RECOVERIES, appraise
 from bednet.economics.frontier import STATUSES
 from bednet.economics.labels import Labels, labels
 from bednet.economics.schema import CURRENT_PRACTICE, EFFORT_COST
+from bednet.model.definition import Model
 from bednet.report.palette import INK, Look, look
 from bednet.report.tables import read_rows
 from bednet.study.datasets import read_dataset
@@ -100,6 +101,10 @@ class Results:
         """The axes that have more than one value."""
         return [axis for axis in self.study.axes if len(axis) > 1]
 
+    @property
+    def budget_axis(self) -> Axis | None:
+        return next((axis for axis in self.swept if axis.kind == "budget"), None)
+
     def along(self, data: xr.DataArray, *axes: Axis) -> np.ndarray:
         """`data` on (..., *axes), each in the order of `rising`, with the other axes at the default point."""
         kept = {axis.name: rising(axis) for axis in axes}
@@ -181,6 +186,10 @@ def outcome_label(name: str) -> str:
 def spoken(strategy: str) -> str:
     """A strategy in a sentence, where "none is best" would say the wrong thing."""
     return "doing nothing" if strategy == "none" else strategy
+
+
+def duration(model: Model, length: float) -> str:
+    return f"{number(length)} {model.unit or 'time unit'}{'' if length == 1 else 's'}"
 
 
 def about(value: float) -> str:

@@ -8,7 +8,7 @@ from bednet.report.results import Results
 from bednet.storage import Artifact
 from bednet.study.definition import Study
 
-# In the report's order: the first figure of the topic `decision` is its headline.
+# In the report's order: the first figure of a topic is the one that may head it.
 WITH_ECONOMICS = (
     maps.best_over_pairs,
     maps.best_over_thresholds,

@@ -37,14 +37,16 @@ def plane(results: Results) -> Iterator[Artifact]:
     if crowd is not None:
         _enlarge(panels[0], panels[1], crowd)
     handles = [parts.key(color=INK, linewidth=0.9, label="efficient frontier")]
-    ordered = named.sort_values("status", key=lambda status: status != "efficient", kind="stable")
+    ordered = named.sort_values(
+        "status", key=lambda status: (status != "efficient") * 1 + (status == "equivalent"), kind="stable"
+    )
     handles += [parts.key(**_mark(results, str(strategy), row)) for strategy, row in ordered.iterrows()]
     if len(named) < len(solved):
         handles.append(parts.key(marker=".", color=NEUTRAL, linestyle="none", label="not efficient"))
     style.legend(figure, None, [*handles, *parts.unsolved_keys(unsolved[:8])])
     caption = (
         f"Filled marks are efficient; the slope between two of them is the ICER, in {names.ratio_unit}. Hollow marks "
-        f"are not efficient.{results.at()}{parts.left_out(unsolved)}"
+        f"are not efficient, and an equivalent strategy lies under its twin.{results.at()}{parts.left_out(unsolved)}"
     )
     name, title = "cost_effectiveness_plane", "Cost-effectiveness plane"
     yield style.save(figure, results.folder, name, "cost_effectiveness", title, caption)
@@ -59,6 +61,7 @@ def _mark(results: Results, strategy: str, row: pd.Series) -> dict[str, Any]:
         "fillstyle": "full" if efficient else "none",
         "markeredgewidth": 0.6 if efficient else 1.1,
         "markeredgecolor": "white" if efficient else results.look(strategy).colour,
+        "marker": "none" if row["status"] == "equivalent" else results.look(strategy).marker,
         "zorder": 3 if efficient else 2,
         "label": style.literal(f"{strategy}: {remark.replace('extendedly', 'ext.')}", 36),
     }

@@ -77,24 +77,25 @@ def _map(results: Results, panel: Axes, across: Axis, up: Axis, large: bool) -> 
     colours = np.array([*(to_rgb(results.look(name).colour) for name in results.study.strategy_names), (1, 1, 1)])
     coarse = max(best.shape) <= 30
     borders: parts.Keywords = {"edgecolors": (1, 1, 1, 0.35), "linewidth": 0.3} if coarse else {"rasterized": True}
-    panel.pcolormesh(parts.edges(across), parts.edges(up), colours[best], **borders)
-    for axis, side in ((across, "x"), (up, "y")):
+    cells = parts.as_cells(across), parts.as_cells(up)
+    panel.pcolormesh(*map(parts.edges, cells), colours[best], **borders)
+    for axis, side in zip(cells, "xy", strict=True):
         parts.set_axis(panel, axis, side, 55 if large else 34)
-        parts.tick_values(panel, axis, side)
-    x, y = parts.positions(across), parts.positions(up)
+    x, y = map(parts.positions, cells)
     rows, columns = np.nonzero(unsolved)
     if len(rows):
-        cross: parts.Keywords = {"color": "black", "markersize": min(5, max(1.5, 150 / max(best.shape)))}
+        cross: parts.Keywords = {"marker": "X", "color": "white", "markeredgecolor": "black", "markeredgewidth": 0.5}
+        cross["markersize"] = min(6, max(3, 180 / max(best.shape)))
         panel.plot(x[columns], y[rows], **parts.UNSOLVED | cross, rasterized=not coarse)
     column, row = (list(rising(axis)).index(results.study.default_index[axis.name]) for axis in (across, up))
     panel.plot(x[column], y[row], **DEFAULT_POINT, label="default point")
     marked = [(row, column), *zip(rows, columns, strict=True)]
-    _name_regions(results, panel, best, (parts.edges(across), parts.edges(up)), marked, large)
+    _name_regions(results, panel, best, list(map(parts.edges, cells)), marked, large)
     return best.ravel()
 
 
 def _name_regions(
-    results: Results, panel: Axes, best: np.ndarray, edges: tuple[Any, Any], marked: list[Any], large: bool
+    results: Results, panel: Axes, best: np.ndarray, edges: list[np.ndarray], marked: list[Any], large: bool
 ) -> None:
     """Write a name in each region that has room for it, so that the map does not rest on colour alone."""
     across, up = (140, 56) if large else (64, 30)  # two steps to a character and to a line
@@ -144,7 +145,8 @@ def best_over_thresholds(results: Results) -> Iterator[Artifact]:
         panel.set(yscale="log" if log else "linear", ylim=(low, high))
         frame = frame[(frame["lowest"] < high) & (frame["highest"] > low)]
         cell = frame[axis.name].map({value: i for i, value in enumerate(axis.values[rising(axis)])}).to_numpy(int)
-        borders = parts.edges(axis)
+        cells = parts.as_cells(axis)
+        borders = parts.edges(cells)
         for strategy in frame["strategy"].unique():
             ends = np.full((2, len(axis)), np.nan)
             own = (frame["strategy"] == strategy).to_numpy()
@@ -156,12 +158,12 @@ def best_over_thresholds(results: Results) -> Iterator[Artifact]:
             }
             panel.fill_between(steps, *np.repeat(ends, 2, axis=1), linewidth=0, **fill)
             seen.append(study.strategy_names.index(strategy))
-        parts.set_axis(panel, axis, width=70 if len(swept) == 1 else 36)
-        parts.tick_values(panel, axis)
+        parts.set_axis(panel, cells, width=70 if len(swept) == 1 else 36)
         panel.set_xlim(borders[0], borders[-1])
-        parts.mark_unsolved(panel, parts.positions(axis)[results.along(results.best["unsolved"], axis) > 0])
+        parts.mark_unsolved(panel, parts.positions(cells)[results.along(results.best["unsolved"], axis) > 0])
         if results.threshold.stated:
-            panel.axhline(results.threshold.value, color="black", linewidth=0.9, linestyle=":", label="threshold")
+            dotted: parts.Keywords = {"color": "black", "gapcolor": "white", "linewidth": 1, "linestyle": ":"}
+            panel.axhline(results.threshold.value, label="threshold", **dotted)
     figure.supylabel(style.literal(results.labels.threshold, 50 if len(swept) < 3 else 70))
     _legend(results, figure, seen)
     caption = (
@@ -181,4 +183,4 @@ def _legend(results: Results, figure: Figure, indices: Iterable[int], title: str
     style.legend(figure, title, [*handles, *(line for panel in figure.axes for line in panel.lines)])
     for text, handle in zip(figure.legends[0].get_texts(), figure.legends[0].legend_handles, strict=True):
         if text.get_text() == "unsolved" and isinstance(handle, Line2D):  # a fine grid's crosses are tiny
-            handle.set_markersize(5)
+            handle.set_markersize(6)

@@ -1,6 +1,7 @@
 """Pieces that several figures share: a swept axis, a strategy's marks, the threshold."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bednet.study.definition import Axis
 
 Keywords = dict[str, Any]
 
+FEW_VALUES = 6
 MOST_VERTICES = 2000  # of a line; past it a PDF holds a picture of the line, which is far smaller
 UNSOLVED: Keywords = {"marker": "x", "color": "#B00020", "linestyle": "none", "markersize": 5, "label": "unsolved"}
 
@@ -56,18 +58,19 @@ def set_axis(panel: Axes, axis: Axis, side: str = "x", width: int = 45) -> None:
             evenly(rising(axis), max(12, width // 2 if width > 50 else 0)),
             value_texts(axis, range(len(axis))),
         )
-        slanted = side == "x" and len(shown) * max(len(texts[i]) for i in shown) > 0.9 * width
+        slanted = side == "x" and len(shown) * (1 + max(len(texts[i]) for i in shown)) > 1.05 * width
         names = [style.literal(texts[i], 22, 1 if len(shown) > 5 else 2) for i in shown]
         slant: Keywords = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         scale.set_ticks(shown, names, **slant)
 
 
-def tick_values(panel: Axes, axis: Axis, side: str = "x") -> None:
-    """On a coarse axis of cells, put the ticks at the values that were solved."""
-    steps = np.diff(edges(axis) if not axis.log else np.log(edges(axis)))
-    if axis.kind != "table" and steps.min() > steps.sum() / (6.5 if side == "x" else 12):
-        scale = panel.xaxis if side == "x" else panel.yaxis
-        scale.set_ticks(positions(axis))
+def as_cells(axis: Axis) -> Axis:
+    """How a map draws an axis. A few values get equal cells, each named, so that none seems to stand for a range."""
+    if axis.kind == "table" or len(axis) > FEW_VALUES:
+        return axis
+    rounded = [float(text.replace(",", "")) for text in value_texts(axis, rising(axis))]
+    names = np.array(style.PlainTicks().format_ticks(rounded), dtype=object)
+    return replace(axis, name=axis_label(axis), label=axis_label(axis), kind="table", values=names, log=False)
 
 
 def mark_unsolved(panel: Axes, places: np.ndarray) -> None:

@@ -24,7 +24,7 @@ MOST_LINES = 17
 
 def budget(results: Results) -> Iterator[Artifact]:
     study = results.study
-    axis = next((axis for axis in results.swept if axis.kind == "budget"), None)
+    axis = results.budget_axis
     if axis is None:
         return
     line = study.default_index | {axis.name: rising(axis)}
@@ -88,8 +88,14 @@ def by_control(results: Results) -> Iterator[Artifact]:
     table = spending.cost_by_control(study, sweep, results.appraisal.isel(study.default_index))
     shown = solved if len(solved) <= MOST_BARS else rows.index[rows["status"] == "efficient"]
     wide = table.pivot(index="strategy", columns="control", values="cost").loc[shown]
+    largest = wide.abs().to_numpy().max()
     figure, (panel,) = style.panels(height=0.7 + 0.24 * max(len(shown), 5))
-    _stack(results, panel, {name: wide[name].to_numpy() for name in wide if wide[name].any()}, list(shown))
+    _stack(
+        results,
+        panel,
+        {name: wide[name].to_numpy() for name in wide if wide[name].abs().max() > 1e-4 * largest},
+        list(shown),
+    )
     panel.set_xlabel(style.literal(results.labels.cost, 60))
     style.legend(figure, "Spent on")
     caption = f"Other costs are the rest of the total, such as care.{results.at()}"

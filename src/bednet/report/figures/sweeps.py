@@ -100,7 +100,7 @@ def _lines(
         if log and not (row > 0).any():
             continue
         if axis.kind == "table":  # nothing lies between two rows, so no line joins them
-            keywords.update(linestyle="none")
+            keywords.update(linestyle="none", markersize=5.5 if drawn.size <= 24 else 3.5)
             panel.plot(places + 0.6 * ((rank + 0.5) / len(shown) - 0.5), row, **keywords)
         else:
             known = np.pad(np.isfinite(row), 1)

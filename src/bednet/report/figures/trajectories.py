@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bednet.report import style
 from bednet.report.figures import parts
-from bednet.report.results import Results
+from bednet.report.results import Results, listed
 from bednet.storage import Artifact
 
 STATES_IN_A_FIGURE = 12
@@ -22,11 +23,11 @@ def states(results: Results) -> Iterator[Artifact]:
     names = list(model.states)
     pages = np.array_split(np.arange(len(names)), -(-len(names) // STATES_IN_A_FIGURE))
     for page, members in enumerate(pages, 1):
-        figure, panels = style.panels(len(members), 2 if len(members) == 4 else 3, 1.65 if len(names) > 2 else 2.6)
+        figure, panels = style.panels(len(members), 2 if len(members) == 4 else 3, 1.7 if len(names) > 2 else 2.6)
         for panel, index in zip(panels, members, strict=True):
             values = paths[names[index]].sel(strategy=shown).to_numpy()
             _lines(results, panel, shown, values)
-            _dress(results, panel, names[index], 26 if len(members) > 2 else 40)
+            _dress(results, panel, names[index], 28 if len(members) > 2 else 40)
             if np.ptp(values) <= 1e-6 * abs(level := float(values.mean())) and level:  # constant but for rounding
                 panel.set_ylim(level - 0.05 * abs(level), level + 0.05 * abs(level))
         _finish(results, figure, shown)
@@ -41,9 +42,11 @@ def controls(results: Results) -> Iterator[Artifact]:
     solved = [name for name in _solved(results) if name != "none"]
     if not solved:
         return
-    shown = solved if len(solved) <= 8 else featured
+    twins = _equivalent(results)
+    distinct = [name for name in solved if name not in twins] or solved
+    shown = distinct if len(distinct) <= 8 else featured or distinct[:8]
     used = [control for control in results.study.model.controls if _users(results, control, shown)]
-    figure, panels = style.panels(len(used), 2 if len(used) == 4 else 3, 2.4 if len(used) < 3 else 1.9)
+    figure, panels = style.panels(len(used), 2 if len(used) == 4 else 3, 2.4 if len(used) < 4 else 1.9)
     for panel, control in zip(panels, used, strict=True):
         users = _users(results, control, shown)
         values = results.paths[control].sel(strategy=users).to_numpy()
@@ -54,7 +57,7 @@ def controls(results: Results) -> Iterator[Artifact]:
     _finish(results, figure, shown)
     caption = "Each control's level, in the strategies that use it. " + _caption(results, shown)
     yield style.save(figure, results.folder, "controls", "controls", "Control profiles", caption.strip())
-    if len(shown) < len(solved):
+    if len(shown) < len(distinct):
         yield _strips(results, solved)
 
 
@@ -102,13 +105,19 @@ def _unsolved(results: Results) -> list[str]:
     return [name for name in results.study.strategy_names if name not in solved]
 
 
+def _equivalent(results: Results) -> list[str]:
+    """Strategies that repeat a smaller one, usually because a control is optimised to nothing."""
+    return list(results.default_rows.index[results.default_rows["status"] == "equivalent"]) if results.appraised else []
+
+
 def _users(results: Results, control: str, strategies: list[str]) -> list[str]:
     return [name for name in strategies if control in results.controls_of(name)]
 
 
 def _featured(results: Results) -> list[str]:
     """The few strategies that are drawn as lines: no control, the largest, and those that matter to the decision."""
-    solved = _solved(results)
+    twins = _equivalent(results)
+    solved = [name for name in _solved(results) if name == "none" or name not in twins]
     wanted: list[str | None] = ["none", max(solved, key=lambda name: name.count("+"), default=None)]
     if results.study.economics:
         wanted += [results.labels.comparator, results.chosen, *results.ranges["strategy"]]
@@ -126,8 +135,12 @@ def _dress(results: Results, panel: Axes, name: str, width: int) -> None:
 
 def _finish(results: Results, figure: Figure, shown: list[str]) -> None:
     figure.supxlabel(style.time_label(results.study.model))
-    handles = [parts.key(**parts.line(results, name)) for name in shown]
-    style.legend(figure, "Strategy", [*handles, *figure.axes[0].patches, *parts.unsolved_keys(_unsolved(results)[:8])])
+    handles: list[Artist] = [parts.key(**parts.line(results, name)) for name in shown]
+    handles = [*handles, *figure.axes[0].patches, *parts.unsolved_keys(_unsolved(results)[:8])]
+    # Above the panels, since a long name beside them would squeeze a row of three.
+    labels = [str(handle.get_label()) for handle in handles]
+    columns = max(1, min(len(labels), 112 // (9 + max(map(len, labels)))))
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
 
 
 def _caption(results: Results, shown: list[str]) -> str:
@@ -135,4 +148,6 @@ def _caption(results: Results, shown: list[str]) -> str:
     text = results.at() + parts.left_out(_unsolved(results))
     if len(set(_solved(results)) - {"none", *shown}):
         text += f" {len(shown)} of the {count} strategies are drawn."
+    if twins := [name for name in _equivalent(results) if name not in shown]:
+        text += f" Equivalent in cost and effect to a smaller strategy, and left out: {listed(twins)}."
     return text.strip()

@@ -1,6 +1,7 @@
 """The figures of a probabilistic sensitivity analysis, from the economics stage's tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,11 @@ from matplotlib.figure import Figure
 from bednet.report import style
 from bednet.report.figures import parts
 from bednet.report.palette import COLOURS, INK
-from bednet.report.results import Results
+from bednet.report.results import Results, about
 from bednet.storage import Artifact
 from bednet.tabular import number
+
+Twins = dict[str, list[str]]  # a strategy: itself and those that repeat it
 
 MOST_DRAWS = 1000
 MOST_BARS = 20
@@ -22,16 +25,37 @@ TREATMENTS = {"fixed": "Schedules fixed at the central values", "reoptimised": "
 
 
 def figures(results: Results) -> Iterator[Artifact]:
-    drawers = {
-        "psa_draws": _scatter,
-        "psa_acceptability": _acceptability,
+    draws = results.table("psa_draws") if results.study.uncertainty else None
+    if draws is None:
+        return
+    twins = _twins(draws)
+    yield from _scatter(results, draws, twins)
+    drawers: dict[str, Callable[[Results, pd.DataFrame], Iterator[Artifact]]] = {
+        "psa_acceptability": partial(_acceptability, twins=twins),
         "psa_evpi": _evpi,
         "psa_evppi": _evppi,
         "psa_tornado": _tornado,
     }
-    for name, draw in drawers.items() if results.study.uncertainty else ():
+    for name, draw in drawers.items():
         if (table := results.table(name)) is not None and len(table):
             yield from draw(results, table)
+
+
+def _twins(draws: pd.DataFrame) -> Twins:
+    """Strategies that are the same in every draw are drawn as one. Apart, each would get half the chance of winning."""
+    groups: Twins = {}
+    totals = {str(name): rows[["cost", "effect"]].to_numpy() for name, rows in draws.groupby("strategy", sort=False)}
+    trace = 1e-7 * draws[["cost", "effect"]].abs().max().to_numpy()
+    for name, own in totals.items():
+        same = (first for first in groups if np.allclose(own, totals[first], rtol=1e-4, atol=trace))
+        groups.setdefault(next(same, name), []).append(name)
+    return groups
+
+
+def _line(results: Results, twins: Twins, strategy: str) -> parts.Keywords:
+    return parts.line(results, strategy) | {
+        "label": "\n= ".join(style.literal(name, 28) for name in twins[strategy][:3])
+    }
 
 
 def _save(results: Results, figure: Figure, name: str, title: str, caption: str) -> Artifact:
@@ -43,14 +67,17 @@ def _save(results: Results, figure: Figure, name: str, title: str, caption: str)
     return style.save(figure, results.folder, name, "uncertainty", title, caption)
 
 
-def _scatter(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
+def _scatter(results: Results, table: pd.DataFrame, twins: Twins) -> Iterator[Artifact]:
     names = results.labels
     figure, (panel,) = style.panels(height=3.7)
-    means = table.groupby("strategy", sort=False)[["effect", "added_cost", "net_benefit"]].mean()
+    means = table.groupby("strategy", sort=False)[["effect", "added_cost", "net_benefit"]].mean().loc[list(twins)]
     means = means[means.index.isin([names.comparator, *means["net_benefit"].nlargest(MOST_LINES).index])]
     draws = table["draw"].unique()
     # Rows alternate between strategies, so no one cloud lies on top of the others.
-    rows = table[table["draw"].isin(draws[:MOST_DRAWS]) & table["strategy"].isin(means.index.drop(names.comparator))]
+    rows = table[
+        table["draw"].isin(draws[:MOST_DRAWS])
+        & table["strategy"].isin(means.index.drop(names.comparator, errors="ignore"))
+    ]
     colours = {name: results.look(name).colour for name in means.index}
     if len(rows):
         dots = {"s": 5, "alpha": 0.4, "linewidth": 0, "rasterized": True, "legend": False}
@@ -62,7 +89,8 @@ def _scatter(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
             "markeredgecolor": "black",
             "markeredgewidth": 0.7,
         }
-        panel.plot(mean["effect"], mean["added_cost"], **parts.marked_line(results, str(strategy)) | mark)
+        mark["marker"] = results.look(str(strategy)).marker
+        panel.plot(mean["effect"], mean["added_cost"], **_line(results, twins, str(strategy)) | mark)
     parts.zero_line(panel)
     label = "the study's threshold" if results.threshold.stated else "illustrative threshold"
     panel.axline((0, 0), slope=results.threshold.value, color=INK, linewidth=0.8, linestyle=":", label=label)
@@ -80,8 +108,12 @@ def _over_thresholds(results: Results, panel: Axes, label: str) -> None:
     panel.set(xlabel=style.literal(results.labels.threshold, 70), ylabel=style.literal(label, 42))
 
 
-def _acceptability(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
-    groups = {str(name): rows for name, rows in table.groupby("strategy", sort=False)}
+def _acceptability(results: Results, table: pd.DataFrame, twins: Twins) -> Iterator[Artifact]:
+    joined = {"probability": "sum", "standard_error": "sum", "expected_loss": "min", "optimal": "any"}
+    groups = {
+        name: table[table["strategy"].isin(members)].groupby("willingness_to_pay", as_index=False).agg(joined)
+        for name, members in twins.items()
+    }
     contenders = {name: rows for name, rows in groups.items() if rows["probability"].max() > 0 or rows["optimal"].any()}
     never = f" Never best, and not drawn: {', '.join(n for n in groups if n not in contenders)}."
     never = never if len(contenders) < len(groups) else ""
@@ -91,7 +123,7 @@ def _acceptability(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
     figure, (panel,) = style.panels(height=3.2)
     for strategy, rows in contenders.items():
         x, chance, error = (rows[name] for name in ("willingness_to_pay", "probability", "standard_error"))
-        panel.plot(x, chance, **parts.line(results, strategy))
+        panel.plot(x, chance, **_line(results, twins, strategy))
         colour = results.look(strategy).colour
         panel.fill_between(x, chance - 1.96 * error, chance + 1.96 * error, color=colour, alpha=0.15, linewidth=0)
         # At a switching point two strategies tie, and the table names one. The band must reach it from both sides.
@@ -106,11 +138,15 @@ def _acceptability(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
         "The share of draws in which each strategy is best (CEAC), with 95% Monte Carlo bands. The grey band follows "
         f"the strategy to choose, which need not be the one most often best (CEAF).{never}"
     )
+    if any(len(twins[name]) > 1 for name in contenders):
+        caption += (
+            " Strategies joined by = are the same in every draw; their shares, which the table splits, are added."
+        )
     yield _save(results, figure, "psa_acceptability", "Acceptability curves and frontier", caption)
 
     figure, (panel,) = style.panels(height=3.2)
     for strategy, rows in contenders.items():
-        panel.plot(rows["willingness_to_pay"], rows["expected_loss"], **parts.line(results, strategy))
+        panel.plot(rows["willingness_to_pay"], rows["expected_loss"], **_line(results, twins, strategy))
     panel.plot(optimal["willingness_to_pay"], optimal["expected_loss"], **band, label="least loss (EVPI)")
     _over_thresholds(results, panel, f"Expected loss, in {results.labels.cost_unit}")
     top = min(panel.get_ylim()[1], 8 * optimal["expected_loss"].max() or np.inf)
@@ -147,7 +183,9 @@ def _evppi(results: Results, table: pd.DataFrame) -> Iterator[Artifact]:
         return
     figure, panel, rows, cut = _bars(results, table.dropna(subset="evppi"))
     errors = {"xerr": 1.96 * rows["standard_error"].fillna(0), "error_kw": {"elinewidth": 0.8}}
-    panel.barh(range(len(rows)), rows["evppi"], 0.65, color=COLOURS[4], **errors)
+    bars = panel.barh(range(len(rows)), rows["evppi"], 0.65, color=COLOURS[4], **errors)
+    panel.bar_label(bars, [about(value) for value in rows["evppi"]], padding=3, fontsize=6.5)
+    panel.margins(x=0.12)
     panel.set_xlim(0, None if rows["evppi"].any() else 1)
     panel.set_xlabel(style.literal(f"EVPPI, in {results.labels.cost_unit}", 60))
     caption = (
