@@ -29,6 +29,7 @@ rule figures:
 
 onstart:
     pipeline.start()
+    pipeline.accept_finished(workflow.persistence)
 
 
 onsuccess:

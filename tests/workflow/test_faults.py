@@ -1,6 +1,7 @@
 import os
 import resource
 import signal
+import time
 
 import xarray as xr
 
@@ -9,14 +10,18 @@ import bednet
 
 def test_a_run_killed_at_several_stages_carries_on_to_the_same_result(project, finished_table):
     project.edit("sweep:", "chunk_size: 2\nsweep:")
-    project.interrupt("chunk ")
+    with project.start(project.bednet) as process:
+        while not (first := project.times("work/solved/*/?.npz")) and process.poll() is None:
+            time.sleep(0.005)
+        os.killpg(process.pid, signal.SIGKILL)  # before Snakemake has seen that the chunk is finished
     project.interrupt(": assemble")
     chunks = project.times("work/*ed/*/*.npz")
-    assert len(chunks) == 4
+    assert len(chunks) == 4 and first.items() <= chunks.items()
     assert "Traceback" not in project.interrupt(": economics", signal.SIGINT)
     project.interrupt(": plot")
     assert not (project.results / "report.html").exists()
     project.run(project.bednet)
+    assert "Nothing to be done" in project.run(project.snakemake)
     assert project.times("work/*ed/*/*.npz") == chunks
     assert (project.results / "report.html").exists() and not project.times("**/.partial*")
     assert (project.results / "tables" / "cost_effectiveness.csv").read_text() == finished_table

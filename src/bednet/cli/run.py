@@ -39,7 +39,8 @@ def run_studies(studies: list[Path], results: Path | None, cores: int | None, sn
     else:
         own += ["--config", *settings]
     # The Snakefile takes a lock that dies with this process, where Snakemake's own would outlive a kill.
-    own += ["--nolock", *([] if flags & {"--ignore-incomplete", "--ii"} else ["--rerun-incomplete"])]
+    # And files appear whole: one that exists is finished, even if its job was killed a moment later.
+    own += ["--nolock", *([] if flags & {"--rerun-incomplete", "--ri"} else ["--ignore-incomplete"])]
 
     log, brief = logging.getLogger("snakemake.logging"), _Brief()
     if not passed:

@@ -98,6 +98,8 @@ def _with_additions(base: Model, file: StudyFile, document: Document) -> Model:
         else:
             new[name] = entry
     model = replace(base, parameters=overridden, horizon=file.horizon or base.horizon, follow_up=file.follow_up)
+    if not (file.parameters or file.definitions or file.outcomes):
+        return model
     return extended(model, document, new, file.definitions, file.outcomes)
 
 

@@ -16,11 +16,14 @@ def solve_chunk(chunks: Chunks, index: int, n_jobs: int, progress: Progress, kee
     design, points = chunks.design, np.asarray(chunks.solved[index])
     values = design.solved_values(points)
 
-    def solve_batch(batch: range) -> Block:
-        rows = slice(batch.start, batch.stop)
+    def solve_batch(rows: np.ndarray) -> Block:
         return solve_points(design, points[rows], take(values, rows), keep_schedules)
 
-    return joined(list(spread(solve_batch, cut(range(len(points)), chunks.batch), n_jobs, progress)))
+    # Some corners of a grid are far dearer than others. Batches dealt at random take equally long.
+    dealt = np.random.default_rng(0).permutation(len(points))
+    batches = [np.sort(dealt[part.start : part.stop]) for part in cut(range(len(points)), chunks.batch)]
+    block = joined(list(spread(solve_batch, batches, n_jobs, progress)))
+    return _selected(block, (slice(None), np.argsort(np.concatenate(batches))))
 
 
 def solve_points(design: Design, points: np.ndarray, values: dict[str, Any], keep_schedules: bool) -> Block:

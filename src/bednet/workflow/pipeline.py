@@ -3,6 +3,7 @@
 It imports neither SymPy nor Numba, since every cluster job parses the Snakefile again.
 """
 
+import asyncio
 import contextlib
 import json
 import os
@@ -125,6 +126,12 @@ class Pipeline:
             for plan in self.plans.values():
                 for left in plan.folder.rglob(f"{PARTIAL_PREFIX}*"):
                     left.unlink(missing_ok=True)
+
+    def accept_finished(self, persistence: Any) -> None:
+        """Clears Snakemake's marks of "incomplete" from the whole files of a killed run, for the sake of later runs."""
+        for job in persistence.dag.jobs:
+            for file in asyncio.run(persistence.incomplete(job)):
+                persistence.cleanup_metadata(file)
 
     def finish(self, succeeded: bool) -> None:
         if self.lock:
