@@ -22,3 +22,5 @@ economics:
     deaths: {deaths: life_years}
   discount: 0.03  # assumed
   willingness_to_pay: 500  # assumed
+
+analysis: {samples: 0}  # optimising hundreds of samples at linear prices would take minutes

@@ -32,6 +32,7 @@ def appraise(study: Study, sweep: xr.Dataset) -> xr.Dataset:
         "iar": ratio(effect, flat(sweep, RECOVERIES)) if RECOVERIES in sweep else np.full_like(cost, np.nan),
         "status": frontier.status,
         "added_cost": found.added_cost,
+        "icer_error": frontier.icer_error,
     }
     layout = sweep["converged"].transpose("strategy", ...)
     return xr.Dataset({n: (layout.dims, array.reshape(layout.shape)) for n, array in columns.items()}, layout.coords)
@@ -68,6 +69,7 @@ def table(study: Study, appraisal: xr.Dataset, willingness_to_pay: float | None 
     names, status = labels(study), by_point(appraisal, "status")
     frame = pd.DataFrame(every_row(appraisal) | {name: by_point(appraisal, name).ravel() for name in COLUMNS})
     frame["status"] = pd.Categorical.from_codes(status.ravel(), STATUSES)
+    frame["icer_error"] = by_point(appraisal, "icer_error").ravel()
     if willingness_to_pay is not None:
         frame["net_benefit"] = willingness_to_pay * frame["effect"] - by_point(appraisal, "added_cost").ravel()
     frame["cost_unit"] = repeated(names.cost_unit, len(frame))

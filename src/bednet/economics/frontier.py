@@ -42,6 +42,7 @@ class Frontier:
     status: np.ndarray
     incremental_cost: np.ndarray
     incremental_effect: np.ndarray
+    icer_error: np.ndarray  # to first order, from the errors of the four numbers behind it
 
     @property
     def icer(self) -> np.ndarray:
@@ -57,8 +58,11 @@ def efficient_frontier(cost: Estimate, effect: Estimate) -> Frontier:
         _mark_dominated(cost, effect, status, order)
         cheaper = _mark_extendedly_dominated(cost, effect, status, order)
         compared = (status == EFFICIENT) & (cheaper >= 0)
-        rises = [np.where(compared, e.value - np.take_along_axis(e.value, cheaper, 0), np.nan) for e in (cost, effect)]
-    return Frontier(status, *rises)
+        points = np.arange(status.shape[1])
+        (dearer, cost_error), (better, effect_error) = (
+            np.where(compared, estimate.gap((cheaper, points), (...,)), np.nan) for estimate in (cost, effect)
+        )
+        return Frontier(status, dearer, better, (cost_error + dearer / better * effect_error) / better)
 
 
 def _mark_equivalent(cost: Estimate, effect: Estimate, status: np.ndarray) -> None:

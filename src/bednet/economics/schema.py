@@ -23,7 +23,7 @@ MOST_DRAWS = 1_000_000
 TABLE_COLUMNS = frozenset(
     {"cost", "effect", "incremental_cost", "incremental_effect", "icer", "acer", "iar", "added_cost", "net_benefit"}
     | {"cost_unit", "note", "willingness_to_pay", "unsolved", "lowest", "highest", "best", "spent", "binding"}
-    | {"control", "spending_share"}
+    | {"control", "spending_share", "icer_error"}
 )
 
 

@@ -20,6 +20,7 @@ from bednet.tabular import number, write_table, write_typeset
 __all__ = ["findings", "run"]
 
 TYPESET_ROWS = 200
+ROUGH = 0.1
 
 
 def run(study: Study, folder: Path, n_jobs: int = 1) -> list[Artifact]:
@@ -60,6 +61,8 @@ def _cost_effectiveness(
     yield write_table(table(study, appraisal, value), folder, *about, caption)
     one = table(study, appraisal.isel(study.default_index), value).sort_values("cost", kind="stable")
     remarks = "".join(f" Note: {note}." for note in one["note"].unique() if note)
+    if len(rough := one.loc[one["icer_error"] > ROUGH * one["icer"], "strategy"]):
+        remarks += f" The solver's error may reach {ROUGH:.0%} or more of the ICER of {', '.join(rough)}."
     headings = {
         "strategy": "Strategy",
         "cost": names.cost,
