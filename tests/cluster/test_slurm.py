@@ -30,12 +30,15 @@ LONGEST_SECONDS = 1200
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mes études")
     (folder / "study.yaml").write_text(STUDY)
+    # Snakemake does not quote the path of Python in a job's script, and the checkout's path may have a space.
+    (folder.parent / "environment").symlink_to(sys.prefix)
     return folder
 
 
 @contextmanager
 def running(folder, results, *arguments, environment=None):
-    command = [sys.executable, "-m", "bednet", "run", "study.yaml", "--results", results, *arguments]
+    python = folder.parent / "environment" / "bin" / "python"
+    command = [python, "-m", "bednet", "run", "study.yaml", "--results", results, *arguments]
     process = subprocess.Popen(command, cwd=folder, env=environment)
     try:
         yield process

@@ -66,13 +66,13 @@ def test_the_wheel_holds_every_file_of_the_package_and_the_workflow(wheel):
 
 @pytest.mark.parametrize("source", ["wheel", "git_url"])
 def test_init_then_run_gives_the_full_report(source, environment, request, tmp_path):
-    # The two installs share their dependencies, which take most of the time.
+    # The two installs share their dependencies and compiled kernels, which take most of the time.
     pip = [*PIP, "--python", environment / "bin" / "python"]
     call(*pip, "uninstall", "--yes", "bednet")
-    call(*pip, "install", request.getfixturevalue(source))
+    call(*pip, "install", "--no-compile", request.getfixturevalue(source))
 
     project, bednet = tmp_path / "mon étude", environment / "bin" / "bednet"
-    bare = {"PATH": os.defpath, "HOME": str(tmp_path), "LANG": "C.UTF-8"}
+    bare = {"PATH": os.defpath, "HOME": str(environment), "LANG": "C.UTF-8"}
     call(bednet, "init", project, cwd=tmp_path, env=bare)
     assert "R0 = " in call(bednet, "check", "study.yaml", cwd=project, env=bare)
     call(bednet, "run", "study.yaml", "--cores", "2", cwd=project, env=bare)
