@@ -33,6 +33,7 @@ def test_a_faulty_entry_is_refused_at_its_line(tmp_path, entry, message):
         ("", 400 + 512 * 5),
         ("objective: A * I_H + B1 * u1 + B2 * u2", 64),
         ("analysis: {samples: 0}", 0),
+        ("budget: {outcome: effort_cost, cap: 100}", 0),
     ],
 )
 def test_the_design_has_the_size_that_was_promised_and_is_small_for_linear_costs(tmp_path, text, rows):

@@ -92,3 +92,15 @@ def test_unconverged_solves_are_counted_and_never_enter_an_index(failures, has_s
     np.testing.assert_allclose(varying.indices["total_order"], expected, atol=0.02)
     assert flat.indices.empty
     assert "same in every draw" in flat.draws["note"]
+
+
+def test_sobol_indices_that_a_few_extreme_draws_decide_are_withheld():
+    model = written("states: {x: 1}\nparameters: {a: 1, b: 1}\nequations: {x: a * b}\noutcomes: {y: x}")
+    plan = Plan({"a": (0, 1), "b": (0, 1)}, 50, 64, 0)
+    a, b = plan.draws().values()
+    totals = {"y": 1 / (a * b) ** 2, "converged": np.ones(len(plan), bool)}
+    solved = xr.Dataset({k: (("strategy", "sample"), [v]) for k, v in totals.items()}, {"strategy": ["none"]})
+    (result,) = sensitivity.of_outcomes(model, plan, solved)
+    assert result.indices["total_order"].isna().all()
+    assert (result.indices["prcc"] < -0.8).all()
+    assert "extreme draws" in result.draws["note"]

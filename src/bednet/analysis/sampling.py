@@ -64,12 +64,14 @@ def ranges(model: Model, section: Analysis) -> dict[str, tuple[float, float]]:
 
 
 def plan(study: Any) -> Plan:
-    """The draws that are optimised. Where a solve is dear, the default is a small hypercube alone."""
+    """The draws that are optimised. Where a solve is dear, the default is a small hypercube; under a budget, none."""
     model, section = study.model, section_of(study)
     varied = ranges(model, section)
-    dear = bool(getattr(study, "budget", None)) or len(model.states) > MOST_STATES_FOR_SOBOL or has_linear_cost(model)
+    dear = len(model.states) > MOST_STATES_FOR_SOBOL or has_linear_cost(model)
     hypercube = max(64, 3 * len(varied)) if dear else max(400, 10 * len(varied))
     sobol = 0 if dear or len(varied) > MOST_PARAMETERS_FOR_SOBOL else 512 if len(varied) <= 6 else 256
+    if study.budget:
+        hypercube = sobol = 0
     if section.samples is not None:
         hypercube, sobol = section.samples, sobol if section.samples else 0
     if not (model.outcomes or model.objective or model.terminal_cost):

@@ -83,8 +83,10 @@ def _analyse(
             notes.append("Sobol indices not available: they cost many solves; ask for them with 'sobol_samples'")
         elif (missing := 1 - np.isfinite(blocks).all(axis=0).mean()) > MOST_MISSING:
             notes.append(f"Sobol indices not available: {missing:.0%} of their sets of draws have a gap")
+        elif not _settled(indices := sobol_indices(blocks, plan.seed)):
+            notes.append("Sobol indices not available: a few extreme draws decide them, so they need more draws")
         else:
-            estimates[3:] = sobol_indices(blocks, plan.seed).reshape(6, count)
+            estimates[3:] = indices.reshape(6, count)
             if missing:
                 notes.append(f"the Sobol indices leave out the {missing:.1%} of their sets of draws that have a gap")
     table = pd.DataFrame(labels | {"parameter": list(plan.ranges)} | dict(zip(ESTIMATES, estimates, strict=True)))
@@ -94,3 +96,8 @@ def _analyse(
     return Result(
         table, {**labels, **draws, "no_disease_free_state": invalid, "unsolved": unsolved, "note": "; ".join(notes)}
     )
+
+
+def _settled(indices: np.ndarray) -> bool:
+    """A share of the variance lies between 0 and 1. Estimates far outside, or intervals as wide, say nothing."""
+    return bool((np.abs(indices[:, 0] - 0.5) < 0.7).all() and (indices[:, 2] - indices[:, 1] < 1).all())

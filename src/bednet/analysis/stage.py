@@ -125,6 +125,9 @@ def _sensitivity(study: Study, folder: Path, findings: list[Finding]) -> list[Ta
         solved = read_dataset(folder / "sensitivity.nc", ["objective", *model.outcomes, "converged"])
         names = [strategy_name(strategy) for strategy in sampling.strategies(study)]
         results += sensitivity.of_outcomes(model, plan, solved.sel(strategy=names))
+    elif not len(plan) and model.outcomes:
+        why = "not available: no draws were optimised; ask for them with 'analysis: {samples: 100}'"
+        findings.append(("Global sensitivity of outcomes", np.nan, why))
     if not results:
         return []
     varied = sensitivity.range_table(model, section)

@@ -93,7 +93,7 @@ def _note(controlled: bool, scan: np.ndarray, fault: Fault, bounded: bool, held:
     if scan[0] <= 1:
         notes.append("not above 1 even without effort")
     elif controlled and not (scan <= 1).any() and np.isfinite(scan).all():
-        notes.append("no constant effort brings it to 1")
+        notes.append("no constant effort brings it to 1" + " at the stated population sizes" * bool(held))
     if not bounded:
         notes.append("full effort is not available: a control has no bound")
     elif fault == Fault.DIES_OUT:

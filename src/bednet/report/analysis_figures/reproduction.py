@@ -112,10 +112,7 @@ def strategies(study: Study, folder: Path) -> Artifact | None:
     caption = "With each strategy's controls held constant. The dotted line is at 1."
     if needed:
         efforts = 100 * shown["threshold_effort"].to_numpy()
-        texts = [
-            f"{effort:.3g}%" if np.isfinite(effort) else "cannot reach 1" if "no constant effort" in note else ""
-            for effort, note in zip(efforts, shown["note"], strict=True)
-        ]
+        texts = [_effort_text(effort, note) for effort, note in zip(efforts, shown["note"], strict=True)]
         _bars(panels[1], efforts, colours, texts, "Constant effort that brings it to 1 (% of full)")
         panels[1].set(xlim=(0, 115), xticks=range(0, 101, 25))
         panels[1].tick_params(axis="y", length=0)
@@ -126,6 +123,14 @@ def strategies(study: Study, folder: Path) -> Artifact | None:
     if len(table) > MOST_BARS:
         caption += f" The first {MOST_BARS} of {len(table)} strategies are shown."
     return style.save(figure, folder, "strategy_reproduction", "model", "Reproduction number of each strategy", caption)
+
+
+def _effort_text(percent: float, note: str) -> str:
+    if np.isfinite(percent):
+        return ">99.9%" if 99.9 < percent < 100 else f"{percent:.3g}%"
+    if "no constant effort" not in note:
+        return ""
+    return "only as a population shrinks, if at all" if "held at" in note else "cannot reach 1"
 
 
 def _bars(axes: Axes, values: np.ndarray, colours: list[str], texts: list[str], label: str) -> None:
@@ -146,8 +151,9 @@ def effective(study: Study, folder: Path) -> Artifact | None:
         known = name in {"+".join(strategy) or "none" for strategy in study.strategies}
         stroke = style.line(name, model.controls) if known else {"color": INK, "label": style.literal(name, 28)}
         axes.plot(path["time"], path["effective_number"], **stroke)
-    axes.axhline(1, color=INK, linewidth=0.6, zorder=0, label="Threshold of 1")
+    axes.axhline(1, color=FAINT, linewidth=3, zorder=0, label="Threshold of 1")
     caption = "Along each optimal trajectory at the default point. While it is above 1, infection tends to grow."
+    caption += " It jumps wherever effort does, as at the end of the horizon." * any(study.strategies)
     if np.isfinite(basic := table["reproduction_number"].iloc[0]):
         axes.axhline(basic, color=INK, linewidth=0.9, linestyle=":", zorder=0, label=f"R₀ = {number(basic, 3)}")
         caption += " It differs from R0 as far as the populations differ from their disease-free state."

@@ -52,20 +52,24 @@ def _figure(
         for axes, column in zip(panels, columns, strict=True):
             (_correlations if column == "prcc" else _sobol)(axes, shown)
             axes.tick_params(axis="y", length=0)
+            if shown[column].isna().all():
+                axes.text(0.5, 0.5, "not available", transform=axes.transAxes, ha="center", va="center")
         rows(panels[0], [named(study.model, parameter, 62) for parameter in shown["parameter"]])
         panels[0].set_title(label, loc="left")
     for axes, column in zip(grid[-1], columns, strict=True):
-        axes.set_xlabel("Partial rank correlation" if column == "prcc" else "Sobol index (share of variance)")
+        axes.set_xlabel("Partial rank correlation" if column == "prcc" else "Sobol index")
     if "total_order" in columns:
         figure.legend(*grid[0, -1].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     draws = read(folder, "sensitivity_draws", TEXT).set_index(["quantity", "strategy"])
     first = draws.loc[next(iter(quantities)), strategy]
-    caption = f"Lines are 95% intervals. Of {first['hypercube_draws'] + first['sobol_draws']:,} draws, "
+    caption = "A Sobol index is a share of the variance. " * ("total_order" in columns)
+    caption += f"Lines are 95% intervals. Of {first['hypercube_draws'] + first['sobol_draws']:,} draws, "
     caption += f"{first['no_disease_free_state']:,} have no valid disease-free state"
     caption += "." if R0 in quantities else f" and {first['unsolved']:,} were not solved. Each draw is optimised anew."
     caption += f" The {most} most influential of {count} parameters are shown." if count > most else ""
     caption += assumed_ranges(study.model, list(table["parameter"].unique()), (study.analysis or Analysis()).spread)
-    caption += f" Note: {first['note']}." if first["note"] else ""
+    for note in filter(None, dict.fromkeys(draws.at[(quantity, strategy), "note"] for quantity in quantities)):
+        caption += f" Note: {note}."
     return style.save(figure, folder, name, "model", title, caption)
 
 
