@@ -29,7 +29,6 @@ rule figures:
 
 onstart:
     pipeline.start()
-    pipeline.accept_finished(workflow.persistence)
 
 
 onsuccess:

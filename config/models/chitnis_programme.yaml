@@ -44,7 +44,7 @@ parameters:
   net_protection: {value: 0.5, assumed: true, label: Share of bites that a net prevents}
   net_killing: {value: 0.03, assumed: true, label: Extra mosquito death rate for a unit of net coverage}
   spray_killing: {value: 0.08, assumed: true, label: Extra mosquito death rate for a unit of spraying}
-  taper: {value: 0.3, assumed: true, label: Share of the effect lost at full coverage}
+  taper: {value: 0.5, assumed: true, label: Share of the effect lost at full coverage}
   cure: {value: 0.9, assumed: true, label: Share of treated episodes that are cured}
   clinical: {value: 0.5, assumed: true, label: Share of infections that cause an episode}
   severe: {value: 0.03, assumed: true, label: Share of uncured episodes that turn severe}

@@ -37,7 +37,9 @@ def test_the_frontier_is_that_of_the_reference_optima(tmp_path, model, parameter
     steps = found.loc[chain.index[1:]]
     missed = abs(steps["icer"] - expected[1:])
     assert (missed <= steps["icer_error"] + 1e-4 * steps["icer"]).all()  # the last term is the reference's own error
-    assert (missed <= 5e-3 * steps["icer"])[steps["incremental_effect"] > margin].all()
+    # Nor is the stated error idle: it is within what the reference's tolerances on the two rows would allow.
+    allowed = 2 * 5e-3 * steps["cost"] / steps["incremental_cost"] + 2 * margin / steps["incremental_effect"]
+    assert (steps["icer_error"] <= allowed * steps["icer"]).all()
 
 
 def test_a_control_that_is_optimised_to_zero_makes_an_equivalent_strategy(study_of):

@@ -150,10 +150,25 @@ def test_states_that_overflow_a_figure_go_on_in_the_next(spoilt, drawn, monkeypa
     assert "nets+spray" not in lines(figures["states"].axes[0])
 
 
-def test_sixteen_strategies_have_sixteen_colours():
-    controls = ["a", "b", "c", "d"]
-    names = ["+".join(c for bit, c in enumerate(controls) if mask >> bit & 1) or "none" for mask in range(16)]
-    assert len({look(name, controls).colour for name in names}) == 16
+@pytest.mark.parametrize("controls", ["abcd", "abcdef"])
+def test_each_strategy_has_a_colour_of_its_own(controls):
+    masks = range(2 ** len(controls))
+    names = ["+".join(c for bit, c in enumerate(controls) if mask >> bit & 1) or "none" for mask in masks]
+    assert len({look(name, controls).colour for name in names}) == len(names)
+
+
+@pytest.mark.parametrize(
+    ("text", "lines", "label"),
+    [
+        ("bed_nets+spraying+treatment", 3, "bed_nets+\nspraying+\ntreatment"),
+        ("bed_nets+spraying+treatment", 1, "bed_nets+…"),
+        ("Share of the\nbites", 3, "Share of the\nbites"),
+        ("x" * 30, 2, "x" * 12 + "\n" + "x" * 12 + "…"),
+        ("=1+1", 1, "=1+1"),
+    ],
+)
+def test_long_labels_break_between_words_or_controls(text, lines, label):
+    assert style.literal(text, 12, lines) == label
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,7 @@ def test_a_larger_chunk_asks_for_more_and_a_retry_for_more_again(project):
     small = needs(Plan(load_study(project.study), Path()), "solve")
     project.edit("[1, 10]", "{log: [1, 10], n: 500000}")
     large = needs(Plan(load_study(project.study), Path()), "solve")
-    assert small.threads == 1 < large.threads
+    assert small.threads(on_cluster=False) == 1 < large.threads(on_cluster=False)
+    assert large.seconds / large.threads(on_cluster=True) > 60
     assert small.mem_mb(1) < large.mem_mb(1) < large.mem_mb(2) < large.mem_mb(3)
     assert small.runtime(1, 1) < large.runtime(1, 1) < large.runtime(2, 1)

@@ -106,7 +106,12 @@ def test_the_linter_finds_nothing(project):
 
 def test_planning_the_default_run_imports_no_heavy_library(tmp_path):
     script = (
-        "import sys; from bednet.workflow.pipeline import Pipeline; Pipeline({'results': sys.argv[1]}, main=False);"
+        "import sys; from bednet.workflow.pipeline import Pipeline; Pipeline({'results': sys.argv[1]});"
         "print(*{'sympy', 'numba', 'scipy', 'xarray', 'matplotlib'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path], cwd=ROOT, text=True).split() == []
+
+
+def test_the_results_folder_may_have_braces_in_its_name(finished):
+    (finished.folder / "results").rename(finished.folder / "out {x}")
+    assert "Nothing to be done" in finished.run([*finished.bednet, "--results", "out {x}"])

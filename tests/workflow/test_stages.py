@@ -62,6 +62,13 @@ def test_a_rerun_removes_what_it_no_longer_makes_but_not_the_users_files(project
     assert not (project.results / "draws.nc").exists()
 
 
+def test_old_trajectories_never_stand_beside_a_new_sweep(project):
+    perform(project, "assemble", "trajectories")
+    project.edit("[1, 10]", "[1, 20]")
+    perform(project, "assemble")
+    assert [path.name for path in project.times("*.nc")] == ["sweep.nc"]
+
+
 def test_a_job_refuses_a_study_that_changed_since_it_was_planned(project):
     key = plan_of(project).solve_keys["sweep"]
     project.edit("[1, 10]", "[1, 20]")

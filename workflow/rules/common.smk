@@ -9,7 +9,7 @@ if (SOURCES / "bednet").is_dir():
 from bednet.workflow.pipeline import Pipeline
 
 # Loads and checks every study, so that bad input stops the run before any job.
-pipeline = Pipeline(config, main=workflow.is_main_process)
+pipeline = Pipeline(config, workflow)
 
 ENVIRONMENT = "../../environment.yml"
 

@@ -1,5 +1,6 @@
 """`bednet run`: the workflow, from any folder, carrying on after a run that was killed."""
 
+import contextlib
 import json
 import logging
 import os
@@ -24,9 +25,10 @@ def run_studies(studies: list[Path], results: Path | None, cores: int | None, sn
     folder = _shortest(config.results)
     own = ["--snakefile", str(ROOT / "Snakefile"), "--scheduler", "greedy"]
     files = [str(study) for study in studies]
-    if WILDCARD.search(folder):
-        own += ["--directory", folder]
-        files, folder = [os.path.abspath(file) for file in config.studies], "."
+    home = "."  # where Snakemake works, and keeps .snakemake/
+    if WILDCARD.search(folder) or not os.access(home, os.W_OK):
+        home, folder, files = folder, ".", [os.path.abspath(file) for file in config.studies]
+        own += ["--directory", home]
     settings = [f"results={json.dumps(folder, ensure_ascii=False)}"]
     settings += [f"studies={json.dumps(files, ensure_ascii=False)}"] if files else []
 
@@ -42,7 +44,7 @@ def run_studies(studies: list[Path], results: Path | None, cores: int | None, sn
     # And files appear whole: one that exists is finished, even if its job was killed a moment later.
     own += ["--nolock", *([] if flags & {"--rerun-incomplete", "--ri"} else ["--ignore-incomplete"])]
 
-    log, brief = logging.getLogger("snakemake.logging"), _Brief()
+    start, log, brief = Path.cwd(), logging.getLogger("snakemake.logging"), _Brief()
     if not passed:
         log.addFilter(brief)
     try:
@@ -55,7 +57,8 @@ def run_studies(studies: list[Path], results: Path | None, cores: int | None, sn
     finally:
         log.removeFilter(brief)
     if brief.idle:  # Snakemake then calls no handler
-        Pipeline(given | {"results": results or config.results}, main=False).finish(succeeded=True)
+        with contextlib.chdir(start / home):
+            Pipeline({"studies": files or config.studies, "results": folder}).finish(succeeded=True)
     return 0
 
 

@@ -44,7 +44,7 @@ def _uncertainty(study: Study, folder: Path) -> list[str]:
     if row["evpi"] > 0:
         text = (
             f"Knowing every uncertain parameter before choosing would be worth {number(row['evpi'], 3)} "
-            f"{names.cost_unit} (Monte Carlo error {number(row['standard_error'], 2)})."
+            f"{names.cost_unit}, with a Monte Carlo error of {number(row['standard_error'], 2)}."
         )
         single = partial[partial["parameter"].isin(sample.parameters.columns)].iloc[0]
         if single["evppi"] > 2 * single["standard_error"]:

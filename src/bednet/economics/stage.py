@@ -59,7 +59,9 @@ def _cost_effectiveness(
         caption += f" Net benefit is at {number(value)} {names.ratio_unit}."
     about: tuple[str, Topic, str] = ("cost_effectiveness", "cost_effectiveness", "Cost-effectiveness")
     yield write_table(table(study, appraisal, value), folder, *about, caption)
-    one = table(study, appraisal.isel(study.default_index), value).sort_values("cost", kind="stable")
+    one = table(study, appraisal.isel(study.default_index), value)
+    # Sorted as printed, so that an equivalent strategy follows the one that it repeats.
+    one = one.sort_values("cost", kind="stable", key=lambda costs: costs.map("{:.4g}".format).astype(float))
     remarks = "".join(f" Note: {note}." for note in one["note"].unique() if note)
     if len(rough := one.loc[one["icer_error"] > ROUGH * one["icer"], "strategy"]):
         remarks += f" The solver's error may reach {ROUGH:.0%} or more of the ICER of {', '.join(rough)}."

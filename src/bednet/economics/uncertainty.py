@@ -17,6 +17,7 @@ from bednet.economics.totals import Totals, flat
 CURVE_POINTS = 101
 INTERVAL = (0.025, 0.975)
 FEWEST_DRAWS = 2
+TRACE = 0.1  # of the cautious estimate of solver error: about the true error
 
 
 @dataclass(frozen=True)
@@ -121,11 +122,14 @@ def partial_values(
 ) -> pd.DataFrame:
     """EVPPI of each parameter and each group, largest first."""
     net_benefit = sample.totals.net_benefit(willingness_to_pay)
-    whole = acceptability(net_benefit).evpi
+    overall = acceptability(net_benefit)
+    # Choosing between equivalent strategies gains a trace of solver error, which is no value of information.
+    whole, noise = overall.evpi, TRACE * net_benefit.error[overall.optimal].mean()
     rows = []
     for name, members in ({name: [name] for name in sample.parameters} | dict(groups)).items():
         learnt = sample.parameters[list(dict.fromkeys(members))].to_numpy().T
-        value, error = evppi(net_benefit.value, learnt, seed) if whole else (0.0, 0.0)
+        found = np.array(evppi(net_benefit.value, learnt, seed) if whole else (0.0, 0.0))
+        value, error = np.where(found <= noise, 0.0, found)
         # Learning a part is never worth more than learning all; a fitted curve can overshoot.
         rows.append((name, willingness_to_pay, np.minimum(value, whole), error))
     frame = pd.DataFrame(rows, columns=["parameter", "willingness_to_pay", "evppi", "standard_error"])

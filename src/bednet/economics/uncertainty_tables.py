@@ -35,6 +35,8 @@ class _Writer:
         self.artifacts.append(write_table(marked, self.folder, name, "uncertainty", title, caption))
         if typeset:
             shown = frame.rename(columns=lambda column: column.replace("_", " ").capitalize())
+            if "Quantity" in shown:
+                shown["Quantity"] = shown["Quantity"].str.replace("_", " ")
             shown = shown.rename(columns={"Evppi": "EVPPI", "Share of evpi": "Share of EVPI"})
             self.artifacts += write_typeset(shown, self.folder, name, "uncertainty", title, caption)
 

@@ -103,9 +103,10 @@ def _switches(study: Study, point: xr.Dataset) -> list[dict[str, object]]:
     times = point["switching_times"].transpose("strategy", "switching_control", ...).to_numpy()
     for strategy, converged, by_control in zip(study.strategy_names, point["converged"].values, times, strict=True):
         for control, moments in zip(point["switching_control"].values, by_control, strict=True):
-            if control in strategy.split("+"):
-                text = "; ".join(map(number, moments[np.isfinite(moments)])) or "no switch"
-                rows.append({"Strategy": strategy, "Control": control, "Times": text if converged else "unsolved"})
+            # No times may mean no switch, or a control that does not enter linearly, so neither is claimed.
+            if converged and np.isfinite(moments).any():
+                text = "; ".join(map(number, moments[np.isfinite(moments)]))
+                rows.append({"Strategy": strategy, "Control": control, "Times": text})
     return rows
 
 
@@ -120,7 +121,8 @@ def write_switching_times(results: Results) -> list[Artifact]:
     columns = [sweep[dim].to_numpy()[index] for dim, index in zip(dims, found, strict=False)]
     frame = pd.DataFrame(dict(zip((*dims[:-1], "control", "time"), (*columns, times[found]), strict=True)))
     title = "Switching times over the grid" if results.study.axes else "Switching times"
-    return [write_table(frame, results.folder, "switching_times", "solver", title, _switching(results.study))]
+    caption = _switching(results.study) + ("" if len(frame) else " No such control switches.")
+    return [write_table(frame, results.folder, "switching_times", "solver", title, caption)]
 
 
 def _switching(study: Study) -> str:

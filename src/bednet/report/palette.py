@@ -11,6 +11,7 @@ COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933"),
     *("#882255", "#44BB99", "#DDCC77", "#AA4499", "#225522", "#EE8866", "#8C6D31"),
 )
+SHADES = ((0, 0.0), (255, 0.55), (0, 0.55), (255, 0.3), (0, 0.3))  # past those, each is mixed with white or black
 NEUTRAL = "#666666"
 FAINT = "#DDDDDD"
 INK = "#222222"
@@ -34,7 +35,10 @@ def look(strategy: str, controls: Iterable[str]) -> Look:
 
 def nth_look(position: int) -> Look:
     """A look for any other series. The nth control's is that of the strategy which uses it alone."""
-    return Look(COLOURS[position % len(COLOURS)], MARKERS[position % len(MARKERS)], DASHES[position % len(DASHES)])
+    lap, index = divmod(position, len(COLOURS))
+    towards, share = SHADES[lap % len(SHADES)]
+    colour = bytes(round(level + share * (towards - level)) for level in bytes.fromhex(COLOURS[index][1:]))
+    return Look("#" + colour.hex().upper(), MARKERS[position % len(MARKERS)], DASHES[position % len(DASHES)])
 
 
 @cache

@@ -4,7 +4,7 @@ Text is never parsed as mathematics, so a user's `$x` stays text. Write symbols 
 """
 
 import math
-import textwrap
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -27,6 +27,7 @@ from bednet.storage import Artifact, Topic, replacing
 from bednet.tabular import cell_text, number
 
 WIDTH = 7.0  # inches: two columns of a journal
+TALLEST = 9.0
 DPI = 200
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 THEME = {
@@ -92,7 +93,13 @@ def panels(
 
 def literal(text: str, width: int = 40, lines: int = 3) -> str:
     """A user's text as a label: printable, wrapped at `width` characters, and cut after `lines` lines."""
-    wrapped = "\n".join(textwrap.wrap(cell_text(str(text)), width, max_lines=lines, placeholder=" …"))
+    rows = [""]
+    # A strategy's name has no spaces, so a line may also break after a plus.
+    for piece in re.findall(rf"[^ +]{{0,{width}}}\+? ?", cell_text(str(text))):
+        if rows[-1] and len(rows[-1] + piece.rstrip()) > width:
+            rows.append("")
+        rows[-1] += piece
+    wrapped = "\n".join(row.strip() for row in rows[:lines]).rstrip() + ("…" if "".join(rows[lines:]) else "")
     # Matplotlib leaves out of a legend any label that starts with an underscore.
     return "\N{ZERO WIDTH SPACE}" + wrapped if wrapped.startswith("_") else wrapped
 
@@ -116,8 +123,10 @@ def legend(figure: Figure, title: str | None = None, handles: Sequence[Any] | No
         handles = [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
     unique = {handle.get_label(): handle for handle in handles}
     if unique:
-        room = (figure.get_figheight() - 0.4) / 0.165
-        columns = math.ceil(sum(1 + label.count("\n") for label in unique) / room)
+        # The figure grows to hold a long legend, since a second column would squeeze the panels.
+        height = 0.3 + sum(0.06 + 0.115 * (1 + label.count("\n")) for label in [title or "", *unique])
+        columns = math.ceil(height / TALLEST)
+        figure.set_figheight(max(figure.get_figheight(), min(height, TALLEST)))
         figure.legend(unique.values(), unique, title=title, loc="outside right upper", ncols=columns, alignment="left")
 
 

@@ -14,7 +14,7 @@ from bednet.study.definition import Study
 from bednet.study.designs import Design
 
 CHUNK_SECONDS = 480.0  # of one core: two minutes on a job's four threads
-CHUNK_ROWS = 250_000  # which bounds a job's memory, and what a kill can lose
+CHUNK_ROWS = 500_000  # which bounds a job's memory, and what a kill can lose
 CHUNK_SCHEDULE_BYTES = 300e6
 MOST_CHUNKS = 10_000
 BATCH_ROWS = 2048
@@ -41,7 +41,7 @@ def solve_seconds(design: Design) -> float:
 def schedule_bytes(design: Design) -> int:
     """A rough size of one stored schedule."""
     fixed_mesh = design.study.settings.method in ("relaxed_sweep", "semi_implicit")
-    nodes = design.study.settings.steps if fixed_mesh else 400 if solve_seconds(design) > 0.01 else 100
+    nodes = design.study.settings.steps if fixed_mesh else 400 if solve_seconds(design) > 0.01 else 130
     return 8 * nodes * (1 + len(design.core.controls))
 
 

@@ -35,7 +35,6 @@ def study_from(document: Document) -> Study:
     model_path = locate(file.model, path.parent, document.place("model"))
     base = _base_model(read_bytes(model_path, limits.YAML_BYTES), str(model_path))
     model, economics = _changed_model(base, file, document)
-    _names_are_free(model)
     strategies = _strategies(file.strategies, model, document)
     _check_budget(file, model, document)
     for strategy in strategies if file.solver.method == "constant" else ():
@@ -110,14 +109,6 @@ def _new_parameters_are_used(base: Model, model: Model, document: Document) -> N
         if name not in base.parameters and name not in used:
             hint = f"{suggestion(name, base.parameters)}\nThe model has no such parameter, and no expression uses it."
             raise InputError(f"unknown parameter '{name}'", document.place("parameters", name), hint.strip())
-
-
-def _names_are_free(model: Model) -> None:
-    """The datasets of samples, draws and chosen trajectories have entries of their own."""
-    taken = [(model.outcomes, name) for name in ("sample", "draw", "parameter", "parameter_values")]
-    for expressions, name in [*taken, (model.equations | {n: c.min for n, c in model.controls.items()}, "point")]:
-        if name in expressions:
-            raise InputError(f"'{name}' is a name that the results use", expressions[name].place, "Rename it.")
 
 
 def _strategies(typed: list[str] | None, model: Model, document: Document) -> list[Strategy]:

@@ -39,7 +39,7 @@ def run(rule: str, results: str, key: str, n_jobs: int, **details: Any) -> None:
             store.priced(plan, design, index, n_jobs)
         else:
             log.info(f"{plan.study.name}: {rule}")
-            stages.perform(plan.stages[rule], lambda: stages.WORK[rule](plan, n_jobs))
+            stages.run(plan, rule, n_jobs)
 
 
 def _key(plan: Plan, rule: str, design: str) -> str | None:

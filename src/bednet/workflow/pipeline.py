@@ -50,9 +50,10 @@ def _plain_errors() -> Iterator[None]:
 
 
 class Pipeline:
-    """Functions of `wildcards` are for the rules. `main` is false in a cluster job's own copy of Snakemake."""
+    """Functions of `wildcards` are for the rules. Without Snakemake's `workflow`, it only reads."""
 
-    def __init__(self, config: Mapping[str, Any], main: bool) -> None:
+    def __init__(self, config: Mapping[str, Any], workflow: Any = None) -> None:
+        self.workflow = workflow
         self.lock: IO[bytes] | None = None
         with _plain_errors():
             settings, places = read_config(config)
@@ -64,7 +65,7 @@ class Pipeline:
             self.stages = [stage for plan in self.plans.values() for stage in plan.stages.values()]
         self.indexed = list(dict.fromkeys([*self.plans, *reported_studies(self.results)]))
         self.index = index_stage(self.results, self.indexed)
-        if main:
+        if workflow and workflow.is_main_process:  # not the copy of Snakemake within a cluster's job
             for stage in (*self.stages, self.index):
                 stage.expire_if_damaged()
             with _plain_errors():
@@ -94,7 +95,8 @@ class Pipeline:
         return lambda wildcards: list(map(str, self._inputs(rule, wildcards)))
 
     def threads(self, rule: str) -> Callable[[Any], int]:
-        return lambda wildcards: self._needs(rule, wildcards).threads
+        flow = self.workflow
+        return lambda wildcards: self._needs(rule, wildcards).threads(flow.non_local_exec or flow.remote_exec)
 
     def resources(self, rule: str) -> dict[str, Callable[..., int]]:
         return {
@@ -126,10 +128,11 @@ class Pipeline:
             for plan in self.plans.values():
                 for left in plan.folder.rglob(f"{PARTIAL_PREFIX}*"):
                     left.unlink(missing_ok=True)
+            self._accept_finished(self.workflow.persistence)
 
-    def accept_finished(self, persistence: Any) -> None:
+    def _accept_finished(self, persistence: Any) -> None:
         """Clears Snakemake's marks of "incomplete" from the whole files of a killed run, for the sake of later runs."""
-        for job in persistence.dag.jobs:
+        for job in (job for job in persistence.dag.jobs if job.wildcards.get("study") in self.plans):
             for file in asyncio.run(persistence.incomplete(job)):
                 persistence.cleanup_metadata(file)
 

@@ -10,6 +10,7 @@ from bednet.workflow.plan import Plan
 
 MOST_THREADS = 4
 SECONDS_FOR_A_THREAD = 8.0  # with less work than this, a core does more good on another job
+CLUSTER_SECONDS_FOR_A_THREAD = 100.0  # a job of seconds is not worth its wait in a queue
 BASE_MB = 1000
 LEAST_MINUTES = 10
 TIME_MARGIN = 10  # the estimates know nothing of stiffness, or of slow nodes
@@ -23,9 +24,9 @@ class Needs:
     bytes: float = 0.0
     serial_seconds: float = 0.0
 
-    @property
-    def threads(self) -> int:
-        return max(1, min(MOST_THREADS, int(self.seconds / SECONDS_FOR_A_THREAD)))
+    def threads(self, on_cluster: bool) -> int:
+        share = CLUSTER_SECONDS_FOR_A_THREAD if on_cluster else SECONDS_FOR_A_THREAD
+        return max(1, min(MOST_THREADS, int(self.seconds / share)))
 
     def mem_mb(self, attempt: int) -> int:
         return 100 * math.ceil((BASE_MB + self.bytes / 1e6) / 100) * 2 ** (attempt - 1)

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from bednet.errors import InputError, Place
@@ -10,7 +11,7 @@ from bednet.storage import Artifact
 from bednet.study.chunking import trajectory_times
 from bednet.workflow import store
 from bednet.workflow.plan import Plan, Stage
-from bednet.workflow.records import Record, describe_files, remove_outputs, write_record
+from bednet.workflow.records import Record, describe_files, read_record, remove_outputs, write_record
 
 
 @dataclass
@@ -42,7 +43,6 @@ def assemble(plan: Plan, n_jobs: int) -> Made:
     from bednet.study.datasets import write_dataset
     from bednet.study.failures import describe
 
-    _remove_outdated(plan)
     store.prune(plan)
     dataset = assemble(plan.chunks["sweep"].design, store.whole(plan, "sweep", n_jobs), n_jobs)
     write_dataset(dataset, plan.folder / "sweep.nc")
@@ -50,8 +50,6 @@ def assemble(plan: Plan, n_jobs: int) -> Made:
 
 
 def trajectories(plan: Plan, n_jobs: int) -> Made:
-    from functools import lru_cache
-
     from bednet.study.datasets import write_dataset
     from bednet.study.trajectories import showcase, write_trajectories
 
@@ -136,15 +134,14 @@ def index(results: Path, names: list[str]) -> Made:
 WORK = {work.__name__: work for work in (assemble, trajectories, economics, analysis, plot, paper, page)}
 
 
-def _remove_outdated(plan: Plan) -> None:
-    """So that a run cut short leaves no old table or report beside a new sweep.nc."""
-    for name in ("economics", "plot", "page", "paper"):
-        stage = plan.stages.get(name)
-        # The paper's job does not wait for this one, and clears its own outputs.
-        if stage is None or (name != "paper" and stage.record() is None):
-            stage = stage or plan.stage(name, "")
+def run(plan: Plan, name: str, n_jobs: int) -> None:
+    """The first stage to run clears away all that is out of date, so a run cut short never mixes old with new."""
+    for other in WORK:
+        stage = plan.stages.get(other) or plan.stage(other, "")
+        if (record := read_record(stage.record_file)) and record.key != stage.key:
             stage.done.unlink(missing_ok=True)
             remove_outputs(stage.record_file, stage.folder)
+    perform(plan.stages[name], lambda: WORK[name](plan, n_jobs))
 
 
 def _gallery(folder: Path, artifacts: list[Artifact], gallery: Path) -> None:

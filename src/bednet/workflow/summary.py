@@ -11,5 +11,5 @@ def summary(plans: list[Plan], index: Stage) -> str:
             lines += [note if note.startswith(" ") else f"{plan.study.name}: {note}" for note in notes]
     if all(plan.stages["page"].record() for plan in plans) and index.record():
         page = plans[0].folder / "report.html" if len(plans) == 1 else index.folder / "index.html"
-        lines.append(f"Open {page} to read the results.")
+        lines.append(f"Open {page.absolute()} to read the results.")
     return "\n".join(["", *lines])

@@ -23,7 +23,7 @@ def plane(results: Results) -> Iterator[Artifact]:
     if len(rows) < 2 or solved.empty:
         return
     named = solved if len(solved) <= MOST_KEYS else solved[solved["status"] == "efficient"]
-    crowd = _crowd(solved)
+    crowd = _crowd(named)
     figure, panels = style.panels(1 if crowd is None else 2, 1, 3.3 if crowd is None else 2.5)
     for panel in panels:
         efficient = solved[solved["status"] == "efficient"]

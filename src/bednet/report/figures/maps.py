@@ -164,7 +164,7 @@ def best_over_thresholds(results: Results) -> Iterator[Artifact]:
         if results.threshold.stated:
             dotted: parts.Keywords = {"color": "black", "gapcolor": "white", "linewidth": 1, "linestyle": ":"}
             panel.axhline(results.threshold.value, label="threshold", **dotted)
-    figure.supylabel(style.literal(results.labels.threshold, 50 if len(swept) < 3 else 70))
+    figure.supylabel(style.literal(results.labels.threshold, 50 if len(swept) < 3 else 70), multialignment="center")
     _legend(results, figure, seen)
     caption = (
         f"Borders are exact switching points. Each panel varies one axis from the default point, {results.place()}."

@@ -60,7 +60,7 @@ def icers(results: Results) -> Iterator[Artifact]:
         _lines(results, panel, axis, values, unsolved, shown, 76 if len(swept) == 1 else 38, log)
         if results.threshold.stated and (results.threshold.value or panel.get_yscale() != "log"):
             panel.axhline(results.threshold.value, color="black", linewidth=0.7, linestyle=":", label="threshold")
-    figure.supylabel(style.literal(results.labels.icer, 50 if len(swept) < 3 else 70))
+    figure.supylabel(style.literal(results.labels.icer, 50 if len(swept) < 3 else 70), multialignment="center")
     _legend(results, figure, shown)
     caption = "A strategy has an ICER only where it is efficient, against the next cheaper efficient one. "
     caption += _caption(results, results.study.strategy_names)

@@ -65,14 +65,16 @@ def _strips(results: Results, solved: list[str]) -> Artifact:
     """Many lines at the same bound would hide each other, so each strategy gets a strip of colour."""
     model, times = results.study.model, results.paths["time"].to_numpy()
     users = {control: names for control in model.controls if (names := _users(results, control, solved)[:32])}
-    figure, panels = style.panels(len(users), 2, 0.7 + 0.14 * max(map(len, users.values())))
+    figure, panels = style.panels(
+        len(users), 2 if max(map(len, solved)) <= 24 else 1, 0.7 + 0.14 * max(map(len, users.values()))
+    )
     for panel, (control, names) in zip(panels, users.items(), strict=True):
         values = results.paths[control].sel(strategy=names).to_numpy()
         low, high = _span(values)
         extent = (times[0], times[-1], len(names) - 0.5, -0.5)
         image = panel.imshow(values, aspect="auto", extent=extent, interpolation="none", vmin=low, vmax=high)
         panel.hlines(np.arange(1, len(names)) - 0.5, times[0], times[-1], color="white", linewidth=1)
-        panel.set_yticks(range(len(names)), [style.literal(name, 28, 1) for name in names])
+        panel.set_yticks(range(len(names)), [style.literal(name, 64, 1) for name in names])
         panel.tick_params(axis="y", length=0)
         panel.set_title(style.literal(results.titled(control), 34))
         figure.colorbar(image, cax=panel.inset_axes((1.03, 0, 0.035, 1)), ticks=[low, high], format="%.3g")
@@ -139,7 +141,7 @@ def _finish(results: Results, figure: Figure, shown: list[str]) -> None:
     handles = [*handles, *figure.axes[0].patches, *parts.unsolved_keys(_unsolved(results)[:8])]
     # Above the panels, since a long name beside them would squeeze a row of three.
     labels = [str(handle.get_label()) for handle in handles]
-    columns = max(1, min(len(labels), 112 // (9 + max(map(len, labels)))))
+    columns = max(1, min(len(labels), 112 // (9 + max(len(row) for label in labels for row in label.split("\n")))))
     figure.legend(handles, labels, loc="outside upper center", ncols=columns)
 
 
