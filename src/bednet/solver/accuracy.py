@@ -4,103 +4,43 @@ The answer is the finer solution, and its error estimate is the whole difference
 error by a factor of 3 to 15 where the method shows its order, and still covers it where a kink lowers the order to 1.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from bednet.solver import meshes, stepping
-from bednet.solver.newton import WARM, newton
+from bednet.solver.descent import COARSE, FINE, descend
+from bednet.solver.newton import WARM
 from bednet.solver.problem import Problem
+from bednet.solver.record import Record, Rows
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
 from bednet.solver.stepping import FITTED, TOO_MANY_STEPS, Fit
-from bednet.solver.sweep import CONVERGED, ITERATIONS, RESIDUAL, sweep
-from bednet.solver.totals import Totals, totals, width
+from bednet.solver.sweep import CONVERGED, ITERATIONS, RESIDUAL
+from bednet.solver.totals import Totals, totals
 
 ROUNDS = 12
-MAX_OPTIMISED_STEPS = 20_000
-# Multiples of the tolerance: for one step of the first mesh, for the residual on the coarser mesh of a pair, for
-# outcomes, and for a control's change over one step, as `meshes.control_change` measures it.
-STEP, COARSE, OUTCOMES, SHAPE = 10, 5, 20, 20
+# Multiples of the tolerance: for one step of the first mesh, for outcomes, and for a control's change over one step,
+# as `meshes.control_change` measures it.
+STEP, OUTCOMES, SHAPE = 10, 20, 20
 SWITCH_WEIGHT = 10  # a control that enters linearly jumps, and its change measures the error of a switching time
+# A solve is given up when its mesh has grown past this many steps plus this many times the first mesh.
+MOST_STEPS, MOST_GROWTH = 4000, 16
+NEWTON_WORK = 0.2  # or when Newton's iterations times steps pass this share of that, times `max_iterations`
 
 
 @dataclass
-class Record:
-    """What is known of each solve. `fit` is an outcome of `stepping`; unless FITTED, `state` and `time` say where."""
-
-    table: np.ndarray  # of `Totals`
-    optimal: np.ndarray
-    accurate: np.ndarray
-    residual: np.ndarray
-    error: np.ndarray
-    outcome_error: np.ndarray
-    iterations: np.ndarray
-    second_order: np.ndarray
-    fit: np.ndarray
-    state: np.ndarray
-    time: np.ndarray
-    disagree: np.ndarray
-
-    @staticmethod
-    def blank(problem: Problem) -> "Record":
-        count = len(problem)
-        flags = {name: np.zeros(count, bool) for name in ("optimal", "accurate", "second_order", "disagree")}
-        numbers = {name: np.full(count, np.nan) for name in ("residual", "error", "outcome_error", "time")}
-        counts = {name: np.zeros(count, int) for name in ("iterations", "fit", "state")}
-        return Record(table=np.full((count, width(problem)), np.nan), **flags, **numbers, **counts)
-
-    @property
-    def totals(self) -> Totals:
-        return Totals(self.table)
-
-    @property
-    def objective(self) -> np.ndarray:
-        return self.totals.values[:, 0]
-
-    @property
-    def converged(self) -> np.ndarray:
-        return self.optimal & self.accurate
-
-    def take(self, rows: np.ndarray) -> "Record":
-        return Record(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    def put(self, rows: np.ndarray, other: "Record") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
-
-    def note(self, rows: np.ndarray, fit: Fit) -> None:
-        self.fit[rows], self.state[rows], self.time[rows] = fit.outcome, fit.state, fit.time
-
-
-def suits_sweep(problem: Problem) -> np.ndarray:
-    """Whether every free control has a quadratic cost of its own, and there is no cap."""
-    if problem.capped or not problem.kernels.arithmetic.quadratic:
-        return np.zeros(len(problem), bool)
-    return ((problem.curvature() > 0) | ~problem.free).all(axis=1)
-
-
-def descend(
-    problem: Problem,
-    schedules: Schedules,
-    settings: Settings,
-    slack: float,
-    first_order: np.ndarray,
-    barrier: float,
-    rescue: bool = True,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Optimise `schedules` in place on their meshes. Returns the optimisers' results, and who needed Newton's method.
-
-    Rows that are `first_order` go to the sweep, and on to Newton's method if that fails and they are to be rescued.
-    """
-    results, tolerance = np.zeros((len(problem), 4)), slack * settings.tolerance
-    free = problem.free.any(axis=1)
-    results[~free, CONVERGED] = 1
-    sweep(problem, schedules, free & first_order, results, tolerance, settings.max_iterations)
-    left, passes = (results[:, CONVERGED] == 0) & (rescue | ~first_order), results[:, ITERATIONS].copy()
-    newton(problem, schedules, left, results, tolerance, settings.max_iterations, barrier)
-    results[left, ITERATIONS] += passes[left]
-    return results, left
+class _Progress(Rows):
+    row: np.ndarray
+    floors: np.ndarray
+    first_order: np.ndarray
+    weights: np.ndarray
+    step_tolerance: np.ndarray
+    most_steps: np.ndarray
+    work: np.ndarray
+    stalled: np.ndarray  # rounds in a row in which the optimiser failed
+    excess: np.ndarray  # this round's worst error, as a multiple of what is allowed
+    misled: np.ndarray  # whether the last refinement failed to halve it
 
 
 def settle(
@@ -111,54 +51,65 @@ def settle(
     An outcome's error is relative to its own size, or to its entry in `floors` if that is larger. Controls that
     `problem` holds are left as `coarse` has them.
     """
-    record, rows, finished = Record.blank(problem), np.arange(len(problem)), []
-    step_tolerance, first_order = np.full(len(rows), STEP * settings.tolerance), first_order.copy()
-    weights = np.where(problem.curvature() == 0, SWITCH_WEIGHT, 1.0) / (SHAPE * settings.tolerance)
-    stalled = np.zeros(len(rows), int)
+    record, count, finished = Record.blank(problem), len(problem), []
+    live = _Progress(
+        row=np.arange(count),
+        floors=floors,
+        first_order=first_order.copy(),
+        weights=np.where(problem.curvature() == 0, SWITCH_WEIGHT, 1.0) / (SHAPE * settings.tolerance),
+        step_tolerance=np.full(count, STEP * settings.tolerance),
+        most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
+        work=np.zeros(count),
+        stalled=np.zeros(count, int),
+        excess=np.full(count, np.inf),
+        misled=np.zeros(count, bool),
+    )
+
+    def optimise(schedules: Schedules, slack: float) -> np.ndarray:
+        results, second_order = descend(problem, schedules, settings, slack, live.first_order, WARM)
+        record.iterations[live.row] += results[:, ITERATIONS].astype(int)
+        record.second_order[live.row] |= second_order
+        live.work += second_order * results[:, ITERATIONS] * schedules.steps
+        live.first_order &= ~second_order
+        return results
+
     for attempt in range(ROUNDS):
         before, fine = totals(problem, coarse), meshes.halved(coarse)
-        results, second_order = descend(problem, fine, settings, 1, first_order, WARM)
-        after = totals(problem, fine)
-        errors = differences(before, after, floors)
-        change = meshes.control_change(problem, coarse, fine, weights)
-        shape = np.maximum.reduceat(change, coarse.offsets[:-1])
+        results = optimise(fine, FINE)
+        after, rows = totals(problem, fine), live.row
+        errors, change = (
+            differences(before, after, live.floors),
+            meshes.control_change(problem, coarse, fine, live.weights),
+        )
         excess, optimal = _excess(errors, settings), results[:, CONVERGED] == 1
-
         record.table[rows], record.residual[rows], record.optimal[rows] = after.table, results[:, RESIDUAL], optimal
         record.error[rows], record.outcome_error[rows] = errors[:, 0], errors[:, 1:].max(axis=1, initial=0)
-        record.accurate[rows] = (excess <= 1) & (shape <= 1)
-        record.iterations[rows] += results[:, ITERATIONS].astype(int)
-        record.second_order[rows] |= second_order
+        record.accurate[rows] = (excess <= 1) & (np.maximum.reduceat(change, coarse.offsets[:-1]) <= 1)
+
+        live.misled, live.excess = excess > np.maximum(0.5 * live.excess, 1), excess
+        live.stalled = np.where(optimal, 0, live.stalled + 1)
         undefined = np.isfinite(before.undefined_at) & np.isfinite(after.undefined_at) & (errors[:, 0] < 1e-2)
-        stalled = np.where(optimal, 0, stalled + 1)
-        hopeless = undefined | (stalled >= 3) | ((fine.steps > MAX_OPTIMISED_STEPS) & problem.free.any(axis=1))
-        going = ~(record.converged[rows] | hopeless) & (attempt < ROUNDS - 1)
-        finished.append((rows[~going], fine.take(~going) if going.any() else fine))
+        spent = (fine.steps > live.most_steps) | (live.work > NEWTON_WORK * settings.max_iterations * live.most_steps)
+        going = ~(record.converged[rows] | undefined | spent | (live.stalled >= 3)) & (attempt < ROUNDS - 1)
         if not going.any():
+            finished.append((rows, fine))
             break
+        finished.append((rows[~going], fine.take(~going)))
 
         change = change[np.repeat(going, coarse.steps + 1)]
-        problem, coarse, fine = problem.take(going), coarse.take(going), fine.take(going)
-        rows, floors, weights, stalled, excess = (a[going] for a in (rows, floors, weights, stalled, excess))
-        first_order = (first_order & ~second_order)[going]
-        # With the controls unchanged, halving shows the integrator's own part of the difference.
-        unchanged = totals(problem, meshes.halved(coarse))
-        integration = _excess(differences(Totals(before.table[going]), unchanged, floors), settings)
-        coarse_steps = integration > 0.3
-        step_tolerance = step_tolerance[going] / np.where(coarse_steps, np.clip(6 * integration, 4, 300), 1)
-        pieces = _pieces(coarse, change, np.where(excess > 1.5 * integration, excess, 0))
-        fit = _refit(problem, coarse, fine, pieces, step_tolerance, coarse_steps | (stalled > 0))
-        record.note(rows, fit)
-        going = fit.outcome == FITTED
-        finished.append((rows[~going], fine.take(~going)))
-        record.table[rows[~going & (fit.outcome != TOO_MANY_STEPS)]] = np.nan
-        problem, coarse = problem.take(going), fit.schedules.take(going)
-        kept = (a[going] for a in (rows, floors, weights, stalled, first_order, step_tolerance))
-        rows, floors, weights, stalled, first_order, step_tolerance = kept
-        if not len(rows):
-            break
-        results, _ = descend(problem, coarse, settings, COARSE, first_order, WARM)
-        record.iterations[rows] += results[:, ITERATIONS].astype(int)
+        problem, coarse, fine, live = problem.take(going), coarse.take(going), fine.take(going), live.take(going)
+        fit = _next_mesh(problem, coarse, fine, Totals(before.table[going]), change, live, settings)
+        record.note(live.row, fit)
+        coarse, going = fit.schedules, fit.outcome == FITTED
+        if not going.all():
+            finished.append((live.row[~going], fine.take(~going)))
+            record.table[live.row[~going & (fit.outcome != TOO_MANY_STEPS)]] = np.nan
+            problem, coarse, live = problem.take(going), coarse.take(going), live.take(going)
+            if not going.any():
+                break
+        optimise(coarse, COARSE)
+    if len(finished) == 1:
+        return record, finished[0][1]
     schedules = Schedules.concatenate([part for _, part in finished])
     return record, schedules.take(np.argsort(np.concatenate([part for part, _ in finished])))
 
@@ -182,21 +133,32 @@ def _pieces(coarse: Schedules, change: np.ndarray, excess: np.ndarray) -> np.nda
     """
     change = np.nan_to_num(change, nan=0, posinf=0)
     roots, starts = np.cbrt(change), coarse.offsets[:-1]
-    wanted = np.where(excess > 0.5, np.clip(2.5 * excess, 3, 30), 0)
+    wanted = np.where(excess > 0.5, 2.5 * np.clip(excess, 1.2, 12), 0)
     scale = np.sqrt(wanted * np.add.reduceat(roots, starts) / (np.add.reduceat(change, starts) + 1e-300))
     pieces = np.maximum(roots * np.repeat(scale, coarse.steps + 1), np.where(change > 0.7, 2 * change, 0))
     return np.clip(np.rint(pieces), 1, 8)
 
 
-def _refit(
-    problem: Problem, coarse: Schedules, fine: Schedules, pieces: np.ndarray, tolerance: np.ndarray, grow: np.ndarray
+def _next_mesh(
+    problem: Problem,
+    coarse: Schedules,
+    fine: Schedules,
+    before: Totals,
+    change: np.ndarray,
+    live: _Progress,
+    settings: Settings,
 ) -> Fit:
-    """The next mesh. Where the step test sees no need for it to `grow`, as with forcing of the cost alone, halve."""
-    fit = stepping.fit(problem, meshes.split(coarse, fine, pieces), tolerance)
-    steps = fit.schedules.steps
-    stuck = np.flatnonzero((fit.outcome == FITTED) & (steps <= coarse.steps * np.where(grow, 1.1, 1)))
-    if not len(stuck):
-        return fit
-    return Fit(
-        fit.schedules.with_rows(stuck, meshes.halved(fit.schedules.take(stuck))), fit.outcome, fit.state, fit.time
-    )
+    # With the controls unchanged, halving shows the integrator's own part of the difference.
+    integration = _excess(differences(before, totals(problem, meshes.halved(coarse)), live.floors), settings)
+    too_long = integration > 0.3
+    live.step_tolerance /= np.where(too_long, np.clip(6 * np.minimum(integration, 50), 4, 300), 1)
+    pieces = _pieces(coarse, change, np.where(live.excess / 1.5 > integration, live.excess, 0))
+    # Controls may change in one place through an error made in another; then only halving everything helps.
+    pieces[np.repeat(live.misled, coarse.steps + 1)] = 2
+    fit = stepping.fit(problem, meshes.split(coarse, fine, pieces), live.step_tolerance)
+    # The step test can miss the cause, as it does with forcing of the cost alone.
+    least = coarse.steps * np.where(too_long | (live.stalled > 0), 1.1, 1)
+    stuck = np.flatnonzero((fit.outcome == FITTED) & (fit.schedules.steps <= least))
+    if len(stuck):
+        return fit._replace(schedules=fit.schedules.with_rows(stuck, meshes.halved(fit.schedules.take(stuck))))
+    return fit

@@ -9,10 +9,12 @@ import xarray as xr
 
 from bednet.model.definition import Model, Strategy, strategy_name
 from bednet.solver import meshes, stepping, verdicts
-from bednet.solver.accuracy import STEP, Record, settle
+from bednet.solver.accuracy import STEP, settle
 from bednet.solver.classic import solve_classically
 from bednet.solver.paths import trajectories
+from bednet.solver.pontryagin import jump_where_better
 from bednet.solver.problem import Problem, with_spending
+from bednet.solver.record import Record
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings, constant_levels
 from bednet.solver.starts import solve_all
@@ -75,7 +77,7 @@ def _size_cap(problem: Problem, settings: Settings) -> None:
     """The cap is met relative to its own size, or, if it is near 0, to a share of what full effort would spend."""
     start = meshes.constant(problem, meshes.first_mesh(problem), problem.strong)
     fit = stepping.fit(problem, start, np.full(len(problem), STEP * settings.tolerance))
-    full = totals(problem, fit.schedules).gross[:, 1 + list(problem.model.outcomes).index(problem.capped)]
+    full = totals(problem, fit.schedules).gross[:, problem.capped_total]
     size = np.fmax(*np.nan_to_num([abs(problem["cap"][:, 0]), 1e-3 * full], nan=0, posinf=0))
     problem["cap"][:, 1] = np.where(size > 0, size, 1)
 
@@ -96,6 +98,7 @@ def _solve(
     schedules = Schedules.concatenate(parts)
     if not settings.safeguarded:
         return record, schedules
+    schedules = jump_where_better(problem, record, schedules, settings, floors)
     return record, restart_losers(problem, record, schedules, strategies, settings, floors)
 
 

@@ -12,13 +12,14 @@ import numpy as np
 
 from bednet.errors import InputError
 from bednet.solver import meshes
-from bednet.solver.accuracy import Record, differences
+from bednet.solver.accuracy import differences
 from bednet.solver.engine import FRESH, Batch, Engine, engines, refill
 from bednet.solver.jit import compiled, helper
 from bednet.solver.lanes import Lane, finite, maximum, spread, where
 from bednet.solver.memory import Block, call
 from bednet.solver.passes import begin, clipped, finish, movable
 from bednet.solver.problem import Problem
+from bednet.solver.record import Record
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
 from bednet.solver.starts import solve_all

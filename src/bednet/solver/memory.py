@@ -87,7 +87,9 @@ def packed(value: Any) -> tuple[types.Type, Any]:
     """An argument's type, and the form in which it is passed. The caller must keep `value` alive."""
     if isinstance(value, tuple):
         kinds, words = zip(*map(_words, value), strict=True)
-        kind = _struct_type(f"{type(value).__module__}.{type(value).__name__}", tuple(zip(value._fields, kinds, strict=True)))  # type: ignore[attr-defined]
+        kind = _struct_type(
+            f"{type(value).__module__}.{type(value).__name__}", tuple(zip(value._fields, kinds, strict=True))
+        )  # type: ignore[attr-defined]
         return kind, np.array([word for field in words for word in field], np.int64)
     kind, own = _words(value)
     return kind, np.array(own, np.int64) if isinstance(kind, BlockType) else value
@@ -217,3 +219,14 @@ def call(typing: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(address, arguments), lower
+
+
+@intrinsic
+def flat(typing: Any, block: Any) -> Any:
+    """A block of two axes as one of a single axis."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, rows, columns = cgutils.unpack_tuple(builder, values[0], 3)
+        return cgutils.pack_struct(builder, [data, builder.mul(rows, columns)])
+
+    return BlockType(block.item, 1)(block), lower

@@ -21,7 +21,8 @@ def first_mesh(problem: Problem, intervals: int = INTERVALS) -> np.ndarray:
     even = np.linspace(0, 1, intervals + 1)
     layer = np.array([0.001, 0.004, 0.012, 0.035])
     layer = layer[layer < even[1] / 2]
-    times = model.horizon * np.sort(np.concatenate([even, layer[1:], 1 - layer]))
+    # The last, tiny step lets a control reach its final value even where its layer is too thin to matter.
+    times = model.horizon * np.sort(np.concatenate([even, layer[1:], 1 - layer, [1 - 1e-9]]))
     after = np.linspace(0, model.follow_up, 2 + int(intervals * min(model.follow_up / model.horizon, 10)))
     return np.concatenate([times, model.horizon + after]) if model.follow_up else times
 

@@ -88,6 +88,11 @@ class Problem:
         return next((name for name, rate in self.model.outcomes.items() if rate is spending), "")
 
     @property
+    def capped_total(self) -> int:
+        """Its place among the totals, where the objective comes first."""
+        return 1 + list(self.model.outcomes).index(self.capped)
+
+    @property
     def resting(self) -> np.ndarray:
         """The admissible controls nearest to the baseline."""
         return np.clip(self["baseline"], self["low"], self["high"])

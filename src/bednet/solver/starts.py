@@ -3,20 +3,25 @@
 import numpy as np
 
 from bednet.solver import meshes, stepping
-from bednet.solver.accuracy import COARSE, STEP, Record, descend, settle, suits_sweep
+from bednet.solver.accuracy import STEP, settle
+from bednet.solver.descent import COARSE, descend, suits_sweep
 from bednet.solver.newton import COLD, WARM
 from bednet.solver.problem import Problem
+from bednet.solver.record import Record
+from bednet.solver.repeats import distinct
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
 from bednet.solver.stepping import FITTED, Fit
 from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE
 from bednet.solver.totals import totals
 
-OVER_CAP = 1e-5  # of the capped outcome's typical size
-
 
 def solve_all(problem: Problem, settings: Settings, floors: np.ndarray, intervals: int) -> tuple[Record, Schedules]:
-    fit = _first_fit(problem, settings, intervals)
+    kinds, kind_of = distinct(problem)
+    if len(kinds) < len(problem) and not problem.free.any():
+        record, schedules = solve_all(problem.take(kinds), settings, floors[kinds], intervals)
+        return record.take(kind_of), schedules.take(kind_of)
+    fit = _first_fit(problem, settings, intervals, kinds, kind_of)
     record, schedules = Record.blank(problem), fit.schedules
     record.note(np.arange(len(problem)), fit)
     rows = np.flatnonzero(fit.outcome == FITTED)
@@ -29,18 +34,21 @@ def solve_all(problem: Problem, settings: Settings, floors: np.ndarray, interval
     return record, schedules
 
 
-def _first_fit(problem: Problem, settings: Settings, intervals: int) -> Fit:
+def _first_fit(problem: Problem, settings: Settings, intervals: int, kinds: np.ndarray, kind_of: np.ndarray) -> Fit:
     """A mesh that all starts share, fitted to the first of them under which the model can be integrated."""
     times, resting, strong = meshes.first_mesh(problem, intervals), problem.resting, problem.strong
     tolerance = np.full(len(problem), STEP * settings.tolerance)
-    fit = stepping.fit(problem, meshes.constant(problem, times, resting), tolerance, strong)
+    some = problem.take(kinds)
+    fit = stepping.fit(some, meshes.constant(some, times, resting[kinds]), tolerance[kinds], strong[kinds]).take(
+        kind_of
+    )
     for levels in (strong, 0.5 * (resting + strong), _farthest(problem), _opposite(problem)):
         rows = np.flatnonzero((fit.outcome != FITTED) & problem.free.any(axis=1))
         if len(rows):
             failed = problem.take(rows)
             again = stepping.fit(failed, meshes.constant(failed, times, levels[rows]), tolerance[rows])
             fit.outcome[rows[again.outcome == FITTED]] = FITTED
-            fit = Fit(fit.schedules.with_rows(rows, again.schedules), fit.outcome, fit.state, fit.time)
+            fit = fit._replace(schedules=fit.schedules.with_rows(rows, again.schedules))
     return fit
 
 
@@ -57,7 +65,7 @@ def _from_starts(
     problem: Problem, first: Schedules, settings: Settings, floors: np.ndarray
 ) -> tuple[Record, Schedules]:
     count, resting, strong = len(problem), problem.resting, problem.strong
-    first_order = suits_sweep(problem) & (settings.method == "auto")
+    first_order = suits_sweep(problem, settings)
     free = problem.free.any(axis=1)
     # (levels, who starts there, barrier). A heavy barrier forgets its start, and follows the central path instead.
     starts = [
@@ -75,12 +83,11 @@ def _from_starts(
         some, mesh = (problem, first) if who.all() else (problem.take(rows), first.take(rows))
         start = meshes.with_levels(some, mesh, levels[rows])
         start.multiplier[:] = 0
-        results, _ = descend(some, start, settings, COARSE, first_order[rows], barrier, rescue=False)
+        results, _ = descend(some, start, settings, COARSE, first_order[rows], barrier, reached[0][rows])
         iterations[rows] += results[:, ITERATIONS].astype(int)
-        value = np.full(count, np.inf)
+        value = np.full(count, np.nan)
         value[rows] = _reached(results)
-        with np.errstate(invalid="ignore"):
-            known = np.any([abs(value - other) <= settings.tolerance * abs(value) for other in reached], axis=0)
+        known = np.any([abs(value - other) <= settings.tolerance * abs(value) for other in reached], axis=0)
         new = (np.isfinite(value) & ~known)[rows]
         owners.append(rows[new])
         candidates.append(start.take(new))
@@ -98,7 +105,7 @@ def _from_starts(
 
 
 def _reached(results: np.ndarray) -> np.ndarray:
-    return np.where(results[:, CONVERGED] == 1, results[:, OBJECTIVE], np.inf)
+    return np.where(results[:, CONVERGED] == 1, results[:, OBJECTIVE], np.nan)
 
 
 def _noise(problem: Problem, mesh: Schedules, rows: np.ndarray) -> np.ndarray:
@@ -111,13 +118,6 @@ def _noise(problem: Problem, mesh: Schedules, rows: np.ndarray) -> np.ndarray:
     return noise
 
 
-def over_cap(problem: Problem, record: Record) -> np.ndarray:
-    if not problem.capped:
-        return np.zeros(len(problem), bool)
-    cap, size = problem["cap"].T
-    return record.totals.values[:, 1 + list(problem.model.outcomes).index(problem.capped)] > cap + OVER_CAP * size
-
-
 def best_of(
     problem: Problem, record: Record, schedules: Schedules, owner: np.ndarray, settings: Settings
 ) -> tuple[Record, Schedules]:
@@ -125,7 +125,7 @@ def best_of(
 
     An unconverged candidate wins if it is surely lower, since that proves the others are not the optimum.
     """
-    value, feasible = record.objective, ~over_cap(problem, record)
+    value, feasible = record.objective, ~record.over_cap(problem)
     converged = record.converged & feasible
     with np.errstate(invalid="ignore"):
         surely = value + (10 * record.error + 10 * settings.tolerance) * abs(value)

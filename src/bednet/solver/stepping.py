@@ -1,7 +1,6 @@
 """Splits the steps of given schedules until each is accurate and stable, and picks the method that this favours."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +23,16 @@ _OUTCOME, _STATE, _TIME, _STIFFNESS, _COUNT, _START = range(6)  # results
 _T, _H, _TOLERANCE, _FLOOR, _LOAD, _CULPRIT, _WANTED, _NODE, _KEPT, _TRIES = range(10)  # rows of `_Work.lane`
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     """Where `outcome` is not FITTED, the schedule is the one given, and `state` and `time` say what stopped it."""
 
     schedules: Schedules
     outcome: np.ndarray
     state: np.ndarray
     time: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Fit":
+        return Fit(self.schedules.take(rows), self.outcome[rows], self.state[rows], self.time[rows])
 
 
 class _Work(NamedTuple):

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from bednet.model.definition import Strategy
-from bednet.solver.accuracy import COARSE, Record, descend, settle, suits_sweep
+from bednet.solver.accuracy import settle
+from bednet.solver.descent import COARSE, descend, suits_sweep
 from bednet.solver.newton import WARM
 from bednet.solver.problem import Problem
+from bednet.solver.record import Record
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
-from bednet.solver.starts import best_of, over_cap
+from bednet.solver.starts import best_of
 
 
 def best_subset(problem: Problem, record: Record, strategies: Sequence[Strategy], chosen: int) -> np.ndarray:
@@ -18,7 +20,7 @@ def best_subset(problem: Problem, record: Record, strategies: Sequence[Strategy]
     points = len(problem) // len(strategies)
     own = slice(chosen * points, (chosen + 1) * points)
     admissible = problem.take(own).resting == problem["baseline"][own]
-    usable = np.where(record.converged & ~over_cap(problem, record), record.objective, np.inf)
+    usable = np.where(record.converged & ~record.over_cap(problem), record.objective, np.inf)
     best, lowest = np.full(points, -1), np.full(points, np.inf)
     for index, subset in enumerate(strategies):
         if set(subset) < set(strategies[chosen]):
@@ -66,7 +68,7 @@ def improve(
 ) -> Schedules:
     """Solve `rows` again from `start`, and keep the better answer of each. Updates `record`."""
     some = problem.take(rows)
-    first_order = suits_sweep(some) & (settings.method == "auto")
+    first_order = suits_sweep(some, settings)
     _, second_order = descend(some, start, settings, COARSE, first_order, WARM)
     again, found = settle(some, start, settings, floors[rows], first_order & ~second_order)
     again.iterations += record.iterations[rows]

@@ -4,24 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from bednet.solver.accuracy import Record
 from bednet.solver.problem import Problem
+from bednet.solver.record import Record
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
-from bednet.solver.starts import over_cap
 from bednet.solver.stepping import BLOW_UP, MAX_STEPS, UNDEFINED
 
 
 def variables(problem: Problem, record: Record, settings: Settings) -> dict[str, np.ndarray]:
     """Totals, and the verdict on them."""
     values = record.totals.values
-    converged = record.converged & np.isfinite(values).all(axis=1) & ~over_cap(problem, record) & _ordered(problem)
+    converged = record.converged & np.isfinite(values).all(axis=1) & ~record.over_cap(problem) & _ordered(problem)
     status, warning = np.full(len(problem), "converged", object), np.full(len(problem), "", object)
     for row in np.flatnonzero(~converged):
         status[row] = _status(problem.take([row]), record.take(np.array([row])), settings)
     for row in np.flatnonzero(record.totals.negative[:, 0] >= 0):
         state, time = record.totals.negative[row]
         warning[row] = f"negative compartment: {_name(problem, int(state))} is below 0 at t = {time:.4g}"
+    for row in np.flatnonzero(converged & (record.gap > 10 * settings.tolerance) & (warning == "")):
+        warning[row] = f"pulses may do better: switching rapidly between levels could gain up to {record.gap[row]:.1%}"
     if settings.classic:
         for row in np.flatnonzero(converged & (record.error > settings.tolerance) & (warning == "")):
             warning[row] = f"coarse scheme: the objective is off by {record.error[row]:.1g}; raise solver.steps"
@@ -52,7 +53,7 @@ def diagnostics(problem: Problem, record: Record, schedules: Schedules, settings
         # Where the cap forbids all effort, any large multiplier will do, so none is the price.
         effort = abs(schedules.nodes[:, 1:] - np.repeat(problem.resting, schedules.steps + 1, axis=0))
         idle = np.maximum.reduceat(effort.max(axis=1, initial=0), schedules.offsets[:-1]) < 1e-6
-        known = record.converged & ~over_cap(problem, record) & ~(idle & (schedules.multiplier > 0))
+        known = record.converged & ~record.over_cap(problem) & ~(idle & (schedules.multiplier > 0))
         found["shadow_price"] = np.where(known, schedules.multiplier, np.nan)
     return found
 
@@ -95,8 +96,8 @@ def _status(problem: Problem, record: Record, settings: Settings) -> str:
     for name, value in zip(model.outcomes, values[1:], strict=True):
         if not np.isfinite(value):
             return f"undefined: the outcome {name} is not finite from t = {record.totals.undefined_at[0]:.6g}"
-    if over_cap(problem, record)[0]:
-        spent = values[1 + list(model.outcomes).index(problem.capped)]
+    if record.over_cap(problem)[0]:
+        spent = values[problem.capped_total]
         cap = problem["cap"][0, 0]
         return f"over budget: the lowest {problem.capped} found is {spent:.6g}, above the cap of {cap:.6g}"
     if not record.optimal[0]:
@@ -107,4 +108,7 @@ def _status(problem: Problem, record: Record, settings: Settings) -> str:
             "check that the objective has a minimum, or raise solver.max_iterations"
         )
     worst = max(record.error[0], record.outcome_error[0])
-    return f"inaccurate: finer meshes still change the controls or the totals, by {worst:.2g}; loosen solver.tolerance"
+    remedy = "loosen solver.tolerance"
+    if ((problem.curvature() == 0) & problem.free).any():
+        remedy = "a control with a linear cost may be pulsing: add a small quadratic cost, or " + remedy
+    return f"inaccurate: finer meshes still change the controls, and the totals by {worst:.1g}; {remedy}"

@@ -1,0 +1,1 @@
+"""Benchmarks and the robustness campaign. They are commands, not tests."""

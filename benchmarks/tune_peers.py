@@ -1,0 +1,65 @@
+"""Finds the peers' fastest settings that meet the tolerances: `python -m benchmarks.tune_peers`.
+
+It takes about half an hour. Its result is `PEERS` in `benchmarks.speed`, which checks the accuracy again in each run.
+"""
+
+import itertools
+import sys
+from dataclasses import replace
+
+import bednet
+from benchmarks.cases import GRIDS, Point, run_peer, sample
+from benchmarks.peer import Method, Peer
+from bednet.model.definition import Model
+
+INTERVALS = (6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200)
+SUBSTEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
+
+
+def _time(model: Model, method: Method, runs: list[list[Point]]) -> float:
+    seconds, worst = run_peer(Peer(model, method), runs, give_up=True)
+    print(f"  {method.solver}, {method}: {1e3 * seconds:.1f} ms, misfit {worst:.2g}", flush=True)
+    return seconds
+
+
+def _coarsest(model: Model, family: Method, runs: list[list[Point]]) -> dict[Method, float]:
+    """The fewest intervals that collocation needs, and the fewest RK4 steps on those and on the next two meshes."""
+    found = {}
+    for intervals in INTERVALS:
+        method = replace(family, intervals=intervals)
+        if (seconds := _time(model, method, runs)) < float("inf"):
+            found[method] = seconds
+            break
+    if found:
+        at = INTERVALS.index(method.intervals)
+        for intervals in INTERVALS[max(at - 2, 0) : at + 2]:
+            for substeps in (s for s in SUBSTEPS if 24 <= s * intervals <= 320):
+                shooting = replace(family, intervals=intervals, substeps=substeps)
+                if (seconds := _time(model, shooting, runs)) < float("inf"):
+                    found[shooting] = seconds
+                    break
+    return found
+
+
+def tune(name: str) -> None:
+    model, runs, found = bednet.load_model(name), sample(name), {}
+    for linear, grading in itertools.product((True, False), (1.0, 0.5)):
+        found |= _coarsest(model, Method("fatrop", linear=linear, grading=grading, tolerance=1e-8, warm=True), runs)
+    # Compiling favours shooting, whose time is in the model's functions, so both kinds go on.
+    kinds = [[method for method in found if bool(method.substeps) == shooting] for shooting in (False, True)]
+    finalists = [min(kind, key=found.__getitem__) for kind in kinds if kind]
+    for solver in ("fatrop", "ipopt"):
+        timed = {}
+        for finalist in finalists:
+            for tolerance in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
+                method = replace(finalist, solver=solver, tolerance=tolerance)
+                if (seconds := _time(model, method, runs)) < float("inf"):
+                    timed[method] = seconds
+                    timed[replace(method, compiled=True)] = _time(model, replace(method, compiled=True), runs)
+                    break
+        print(name, repr(min(timed, key=timed.__getitem__)), flush=True)
+
+
+if __name__ == "__main__":
+    for chosen in sys.argv[1:] or GRIDS:
+        tune(chosen)
