@@ -16,14 +16,16 @@ from bednet.solver.record import Record, Rows
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
 from bednet.solver.stepping import FITTED, TOO_MANY_STEPS, Fit
-from bednet.solver.sweep import CONVERGED, ITERATIONS, RESIDUAL
+from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, RESIDUAL
 from bednet.solver.totals import Totals, totals
 
 ROUNDS = 12
+CALM_ROUNDS = 5  # with accurate totals, after which controls that keep changing are left as they are
 # Multiples of the tolerance: for one step of the first mesh, for outcomes, and for a control's change over one step,
 # as `meshes.control_change` measures it.
 STEP, OUTCOMES, SHAPE = 10, 20, 20
 SWITCH_WEIGHT = 10  # a control that enters linearly jumps, and its change measures the error of a switching time
+ROUNDED = 0.3  # the share of what rounding off kinks does to the objective that counts as error
 # A solve is given up when its mesh has grown past this many steps plus this many times the first mesh.
 MOST_STEPS, MOST_GROWTH = 4000, 16
 NEWTON_WORK = 0.2  # or when Newton's iterations times steps pass this share of that, times `max_iterations`
@@ -39,19 +41,27 @@ class _Progress(Rows):
     most_steps: np.ndarray
     work: np.ndarray
     stalled: np.ndarray  # rounds in a row in which the optimiser failed
+    calm: np.ndarray  # and in which the totals were accurate
     excess: np.ndarray  # this round's worst error, as a multiple of what is allowed
     misled: np.ndarray  # whether the last refinement failed to halve it
 
 
 def settle(
-    problem: Problem, coarse: Schedules, settings: Settings, floors: np.ndarray, first_order: np.ndarray
+    problem: Problem,
+    coarse: Schedules,
+    settings: Settings,
+    floors: np.ndarray,
+    first_order: np.ndarray,
+    owner: np.ndarray | None = None,
 ) -> tuple[Record, Schedules]:
     """From schedules that are optimal on their meshes, to ones whose discretisation error is within tolerance.
 
     An outcome's error is relative to its own size, or to its entry in `floors` if that is larger. Controls that
-    `problem` holds are left as `coarse` has them.
+    `problem` holds are left as `coarse` has them. Rows with the same `owner` are rivals, and one that is surely beaten
+    is not refined further.
     """
-    record, count, finished = Record.blank(problem), len(problem), []
+    record, count = Record.blank(problem), len(problem)
+    found, latest = list[Schedules](), np.arange(count)  # each round's schedules, and each row's answer among them
     live = _Progress(
         row=np.arange(count),
         floors=floors,
@@ -61,11 +71,14 @@ def settle(
         most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
         work=np.zeros(count),
         stalled=np.zeros(count, int),
+        calm=np.zeros(count, int),
         excess=np.full(count, np.inf),
         misled=np.zeros(count, bool),
     )
 
     def optimise(schedules: Schedules, slack: float) -> np.ndarray:
+        nonlocal problem
+        problem = problem.sharper()
         results, second_order = descend(problem, schedules, settings, slack, live.first_order, WARM)
         record.iterations[live.row] += results[:, ITERATIONS].astype(int)
         record.second_order[live.row] |= second_order
@@ -76,25 +89,36 @@ def settle(
     for attempt in range(ROUNDS):
         before, fine = totals(problem, coarse), meshes.halved(coarse)
         results = optimise(fine, FINE)
-        after, rows = totals(problem, fine), live.row
-        errors, change = (
-            differences(before, after, live.floors),
-            meshes.control_change(problem, coarse, fine, live.weights),
-        )
-        excess, optimal = _excess(errors, settings), results[:, CONVERGED] == 1
-        record.table[rows], record.residual[rows], record.optimal[rows] = after.table, results[:, RESIDUAL], optimal
-        record.error[rows], record.outcome_error[rows] = errors[:, 0], errors[:, 1:].max(axis=1, initial=0)
-        record.accurate[rows] = (excess <= 1) & (np.maximum.reduceat(change, coarse.offsets[:-1]) <= 1)
+        after, optimal = totals(problem, fine), results[:, CONVERGED] == 1
+        errors = differences(before, after, live.floors)
+        if problem["kinks"].size:
+            rounded = Totals(after.table.copy())
+            np.copyto(rounded.values[:, 0], results[:, OBJECTIVE], where=~live.first_order & problem.free.any(axis=1))
+            errors = np.maximum(errors, ROUNDED * differences(rounded, after, live.floors))
+        excess, change = _excess(errors, settings), meshes.control_change(problem, coarse, fine, live.weights)
+        rough = np.maximum.reduceat(change, coarse.offsets[:-1]) > 1
+
+        # An accurate answer stands if the optimiser then fails on a finer mesh, and finds nothing better.
+        earlier = Totals(record.table[live.row])
+        better = (after.values < earlier.values) & (differences(earlier, after, live.floors) > settings.tolerance)
+        new = optimal | better[:, 0] | ~record.converged[live.row]
+        rows = live.row[new]
+        record.table[rows], record.residual[rows] = after.table[new], results[new, RESIDUAL]
+        record.error[rows], record.outcome_error[rows] = errors[new, 0], errors[new, 1:].max(axis=1, initial=0)
+        record.optimal[rows], record.accurate[rows], record.rough[rows] = optimal[new], excess[new] <= 1, rough[new]
+        found.append(fine)
+        latest[rows] = sum(map(len, found[:-1])) + np.flatnonzero(new)
 
         live.misled, live.excess = excess > np.maximum(0.5 * live.excess, 1), excess
-        live.stalled = np.where(optimal, 0, live.stalled + 1)
+        live.stalled, live.calm = np.where(optimal, 0, live.stalled + 1), np.where(excess <= 1, live.calm + 1, 0)
+        settled = record.converged[live.row] & (~(rough & new) | (live.calm >= CALM_ROUNDS))
         undefined = np.isfinite(before.undefined_at) & np.isfinite(after.undefined_at) & (errors[:, 0] < 1e-2)
         spent = (fine.steps > live.most_steps) | (live.work > NEWTON_WORK * settings.max_iterations * live.most_steps)
-        going = ~(record.converged[rows] | undefined | spent | (live.stalled >= 3)) & (attempt < ROUNDS - 1)
-        if not going.any():
-            finished.append((rows, fine))
+        going = ~(settled | undefined | spent | (live.stalled >= 3))
+        if owner is not None:
+            going &= ~_beaten(record, owner, settings)[live.row]
+        if not going.any() or attempt == ROUNDS - 1:
             break
-        finished.append((rows[~going], fine.take(~going)))
 
         change = change[np.repeat(going, coarse.steps + 1)]
         problem, coarse, fine, live = problem.take(going), coarse.take(going), fine.take(going), live.take(going)
@@ -102,16 +126,18 @@ def settle(
         record.note(live.row, fit)
         coarse, going = fit.schedules, fit.outcome == FITTED
         if not going.all():
-            finished.append((live.row[~going], fine.take(~going)))
             record.table[live.row[~going & (fit.outcome != TOO_MANY_STEPS)]] = np.nan
             problem, coarse, live = problem.take(going), coarse.take(going), live.take(going)
             if not going.any():
                 break
         optimise(coarse, COARSE)
-    if len(finished) == 1:
-        return record, finished[0][1]
-    schedules = Schedules.concatenate([part for _, part in finished])
-    return record, schedules.take(np.argsort(np.concatenate([part for part, _ in finished])))
+    return record, found[0] if len(found) == 1 else Schedules.concatenate(found).take(latest)
+
+
+def _beaten(record: Record, owner: np.ndarray, settings: Settings) -> np.ndarray:
+    doubt, best = record.doubt(settings.tolerance), np.full(len(owner), np.inf)
+    np.fmin.at(best, owner, np.where(record.optimal, record.objective + doubt, np.inf))
+    return record.optimal & (record.objective - doubt > best[owner])
 
 
 def differences(coarse: Totals, fine: Totals, floors: np.ndarray) -> np.ndarray:

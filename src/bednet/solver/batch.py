@@ -15,12 +15,12 @@ from bednet.solver.paths import trajectories
 from bednet.solver.pontryagin import jump_where_better
 from bednet.solver.problem import Problem, with_spending
 from bednet.solver.record import Record
+from bednet.solver.scales import size_cap, size_kinks
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings, constant_levels
 from bednet.solver.starts import solve_all
 from bednet.solver.subsets import restart_losers
 from bednet.solver.switches import switching_times
-from bednet.solver.totals import totals
 
 DEFAULTS = Settings()
 AVERTED = 0.1  # an outcome is compared with its value under `none`, so its error counts against this share of that
@@ -44,7 +44,8 @@ def optimise(
     points = max((np.size(value) for value in (*values.values(), cap[1] if cap else 0)), default=1)
     base = Problem.of(with_spending(model, cap[0]) if cap else model, values, points, cap[1] if cap else np.inf)
     if cap:
-        _size_cap(base, settings)
+        size_cap(base, settings)
+    size_kinks(base, settings)
     solved = [(), *(strategy for strategy in dict.fromkeys(strategies) if strategy)]
     problem = replace(base, data=np.concatenate([_posed(base, strategy, settings).data for strategy in solved]))
     record, schedules = _solve(problem, solved, settings, intervals)
@@ -71,15 +72,6 @@ def _posed(base: Problem, strategy: Strategy, settings: Settings) -> Problem:
             j = list(base.model.controls).index(name)
             problem["low"][:, j] = problem["high"][:, j] = level
     return problem
-
-
-def _size_cap(problem: Problem, settings: Settings) -> None:
-    """The cap is met relative to its own size, or, if it is near 0, to a share of what full effort would spend."""
-    start = meshes.constant(problem, meshes.first_mesh(problem), problem.strong)
-    fit = stepping.fit(problem, start, np.full(len(problem), STEP * settings.tolerance))
-    full = totals(problem, fit.schedules).gross[:, problem.capped_total]
-    size = np.fmax(*np.nan_to_num([abs(problem["cap"][:, 0]), 1e-3 * full], nan=0, posinf=0))
-    problem["cap"][:, 1] = np.where(size > 0, size, 1)
 
 
 def _solve(

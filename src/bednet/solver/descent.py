@@ -42,6 +42,6 @@ def descend(
     near = known[:, None] + abs(known[:, None]) * [-0.9 * settings.tolerance, 0.9 * settings.tolerance]
     sweep(problem, schedules, free & first_order, results, tolerance, min(SWEEP_PASSES, settings.max_iterations), near)
     left, passes = results[:, CONVERGED] == 0, results[:, ITERATIONS].copy()
-    newton(problem, schedules, left, results, tolerance, settings.max_iterations, barrier)
+    newton(problem.rounded(), schedules, left, results, tolerance, settings.max_iterations, barrier)
     results[left, ITERATIONS] += passes[left]
     return results, left

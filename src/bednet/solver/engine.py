@@ -30,15 +30,17 @@ class Engine(NamedTuple):
     curvature: int
     diagonal: int
     terminal: int
+    divisors: int
     jacobian: int
     pattern: np.ndarray  # of the Jacobian
-    # the scenarios in the lanes; the five after `data` are parts of it
+    # the scenarios in the lanes; the six after `data` are parts of it
     slots: Block
     data: Block
     constants: Block
     initial: Block
     low: Block
     high: Block
+    reach: Block
     cap: Block
     t: Block  # (node,)
     u: Block  # (node, control)
@@ -94,7 +96,7 @@ def _engine(problem: Problem, method: int, steps: int, report: int, jacobian: bo
         pattern=pattern,
         slots=slots,
         data=data,
-        **{name: data.part(rows) for name, rows in problem.sections.items() if name != "baseline"},  # type: ignore[arg-type]
+        **{name: data.part(rows) for name, rows in problem.sections.items() if name in Engine._fields},  # type: ignore[arg-type]
         t=Block(steps + 1),
         u=Block(steps + 1, m),
         path=Block(max(steps, 3) + 1, stages, n + 1),

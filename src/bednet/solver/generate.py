@@ -14,6 +14,8 @@ a: the adjoints, then the weight of the running cost. H = sum(a[i] * rates[i]).
 """
 
 from numpy import absolute, cos, exp, heaviside, log, maximum, minimum, sign, sin, tanh
+
+SHARP = 0.0  # how much a kink of abs, min or max is rounded off
 '''
 _FUNCTIONS = {sp.Abs: "absolute"} | {getattr(sp, name): name for name in ("cos", "exp", "log", "sign", "sin", "tanh")}
 
@@ -27,6 +29,7 @@ def first_order(program: Program) -> str:
     quadratic = all(i == j and not program.inputs(entry) & varying for (i, j), entry in bending.items())
     diagonal = [program.tangent(rate, state) for rate, state in zip(program.rates, states, strict=False)]
     terminal = [program.terminal, *(program.tangent(program.terminal, state) for state in states)]
+    divisors = program.divisors()
     functions = [
         _function(program, "constants(p)", "Computed once for each scenario.", list(program.constants)),
         _function(program, "rates(t, x, u, c)", "Each state's rate, then the running cost.", program.rates),
@@ -35,9 +38,14 @@ def first_order(program: Program) -> str:
         _function(program, "curvature(t, x, u, c, a)", "H twice by each control.", curvature),
         _function(program, "diagonal(t, x, u, c)", "Each rate by its own state.", diagonal),
         _function(program, "terminal(t, x, c)", "The terminal cost, then its gradient.", terminal),
+        _function(program, "divisors(t, x, u, c)", "What the rates divide by.", divisors),
+        _function(program, "kinks(t, x, u, c)", "What is 0 at each kink.", list(program.kinks)),
     ]
+    roundings = [list(program.constants.values()).index(symbol) for symbol in program.kinks.values()]
     facts = (
         f"\n# Whether the controls enter H apart from each other, curved only by a quadratic cost.\n{quadratic = }\n"
+        f"# The place of each kink's SHARP among the constants.\n{roundings = }\n"
+        f"divisor_count = {len(divisors)}\n"
     )
     return "\n\n".join([_HEADER + facts, *functions])
 

@@ -91,7 +91,7 @@ class Kernels:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.first_order = self._group(
-            "first_order", "rates", "outcomes", "gradient", "curvature", "diagonal", "terminal"
+            "first_order", "rates", "outcomes", "gradient", "curvature", "diagonal", "terminal", "divisors"
         )
         self.arithmetic = self.first_order.arithmetic
 

@@ -65,7 +65,9 @@ def _newton(e: Engine, batch: Batch, w: _Work, r: Riccati, tolerance: float, lim
         _step_inside(e, w, steps, fresh, barrier)
         objective = forward(e, e.u, steps)
         first = where(fresh, abs(objective), first)
-        magnitude = abs(objective) + abs(e.path[steps, 0, e.n]) + 1e-6 * first + 1e-100
+        magnitude = abs(objective) + 1e-6 * first + 1e-100
+        for k in range(steps):  # gains and losses may cancel
+            magnitude += abs(e.path[k + 1, 0, e.n] - e.path[k, 0, e.n])
         mu, damping = where(fresh, barrier, mu), where(fresh, 0.0, damping)
         iterations, centred = where(fresh, 1.0, iterations + 1.0), centred & ~fresh
 
@@ -80,8 +82,10 @@ def _newton(e: Engine, batch: Batch, w: _Work, r: Riccati, tolerance: float, lim
         residual, gain = optimality(e, steps, w.slope, w.curvature, w.inverse)
 
         settled = centred & (mu <= FINAL_BARRIER) & (miss <= CAP_TOLERANCE)
-        converged = settled & (residual <= tolerance) & (gain <= 0.01 * tolerance * magnitude)
         hopeless = ~finite(objective) | (iterations >= limit) | (damping > 1e20) | (rho > rho_limit)
+        # An infinite slope at a bound, as of sqrt(u), can keep the barrier from settling at a point that is optimal.
+        settled |= hopeless & (miss <= CAP_TOLERANCE) & (residual <= 0.02 * tolerance)
+        converged = settled & (residual <= tolerance) & (gain <= 0.01 * tolerance * magnitude)
         done = converged | hopeless
         e.slots[MULTIPLIER] = where(centred | done, price, e.slots[MULTIPLIER])
         rho = where(centred & (miss > CAP_TOLERANCE) & (miss > 0.25 * missed), 10.0 * rho, rho)
@@ -129,7 +133,7 @@ def _step_inside(e: Engine, w: _Work, steps: int, fresh: Lane, barrier: float) -
         for k in range(steps + 1):
             squares += _share(e, k, steps) * e.u[k, j] * e.u[k, j]
         width = e.high[j] - e.low[j]
-        w.reach[j] = where(width > 0.0, minimum(maximum(sqrt(squares), 1.0), width), 1.0)
+        w.reach[j] = where(width > 0.0, minimum(maximum(sqrt(squares), e.reach[j]), width), 1.0)
         margin = min(barrier, 0.01) * w.reach[j]
         for k in range(steps + 1):
             inside = minimum(maximum(e.u[k, j], e.low[j] + margin), e.high[j] - margin)

@@ -38,7 +38,8 @@ def columns(rows: Sequence[Any], count: int) -> np.ndarray:
 class Problem:
     """`data` holds each scenario's numbers side by side, at `sections`. A control with low == high is held there.
 
-    The section `cap` is the cap on the last state, and a typical size of that state.
+    The section `cap` is the cap on the last state, and a typical size of that state. `reach` is the least size that
+    each control is expected to take, and `kinks` is the width over which Newton's method rounds off each kink.
     """
 
     model: Model
@@ -53,12 +54,18 @@ class Problem:
         with np.errstate(all="ignore"):
             constants = kernels.arithmetic.constants([np.asarray(known[n], float) for n in parameter_names(model)])
         n, m = len(model.states), len(model.controls)
-        sizes = {"constants": len(constants), "initial": n, "low": m, "high": m, "baseline": m, "cap": 2}
+        kinks = len(kernels.arithmetic.roundings)
+        sizes = {"constants": len(constants), "initial": n, "low": m, "high": m, "baseline": m}
+        sizes |= {"cap": 2, "reach": m, "kinks": kinks}
         ends = np.cumsum(list(sizes.values())).tolist()
         sections = {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
-        return Problem(
-            model, kernels, columns([*constants, *model.evaluate(model.settings, known), cap, 1.0], count), sections
-        )
+        rows = [*constants, *model.evaluate(model.settings, known), cap, 1.0, *[1.0] * m, *[0.0] * kinks]
+        problem = Problem(model, kernels, columns(rows, count), sections)
+        with np.errstate(invalid="ignore"):
+            width = problem["high"] - problem["low"]
+        # A control that enters linearly goes to its bounds, however far apart they are.
+        np.copyto(problem["reach"], width, where=(problem.curvature() == 0) & (width > 1) & np.isfinite(width))
+        return problem
 
     def __len__(self) -> int:
         return len(self.data)
@@ -75,6 +82,22 @@ class Problem:
         held = [name not in strategy for name in self.model.controls]
         problem = replace(self, data=self.data.copy())
         problem["low"][:, held] = problem["high"][:, held] = self["baseline"][:, held]
+        return problem
+
+    def rounded(self) -> "Problem":
+        """With its kinks rounded off."""
+        if not (places := self.kernels.arithmetic.roundings):
+            return self
+        problem = replace(self, data=self.data.copy())
+        problem["constants"][:, places] = self["kinks"] ** 2
+        return problem
+
+    def sharper(self) -> "Problem":
+        """With narrower rounding, for a finer mesh, so that comparing the two meshes shows its error too."""
+        if not self.kernels.arithmetic.roundings:
+            return self
+        problem = replace(self, data=self.data.copy())
+        problem["kinks"][:] /= 4
         return problem
 
     @property
@@ -102,7 +125,7 @@ class Problem:
         """Full effort: the bound farther from the baseline, or a moderate step towards it where it is very far."""
         resting = self.resting
         above, below = self["high"] - resting, self["low"] - resting
-        way, moderate = np.where(above >= -below, above, below), np.maximum(1.0, abs(resting))
+        way, moderate = np.where(above >= -below, above, below), np.maximum(self["reach"], abs(resting))
         return resting + np.where(abs(way) <= 10 * moderate, way, np.sign(way) * moderate)
 
     def curvature(self) -> np.ndarray:

@@ -36,6 +36,7 @@ class Program:
         self.adjoints = _symbols("a", len(self.states) + 1)
         self.lines: dict[sp.Symbol, sp.Expr] = {}  # each comes after those that it uses
         self.constants: dict[sp.Expr, sp.Symbol] = {}
+        self.kinks: dict[sp.Expr, sp.Symbol] = {}  # what is 0 at each, and the constant that rounds it off
         self._named: dict[sp.Expr, sp.Symbol] = {}
         self._inputs = {symbol: {symbol} for symbol in (TIME, *self.states, *self.controls, *self.adjoints)}
         self._partials: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr] = {}
@@ -89,7 +90,33 @@ class Program:
         parts = [self._hoisted(part) for part in expression.args]
         if isinstance(expression, sp.re | sp.im):  # from abs of something that SymPy cannot tell is real
             return parts[0] if isinstance(expression, sp.re) else sp.S.Zero
-        return expression.func(*map(self.line, parts))
+        first, *others = map(self.line, parts)
+        if isinstance(expression, sp.Abs):
+            return sp.Abs(first) + self._rounding(first)
+        if isinstance(expression, sp.Min | sp.Max):
+            side = sp.S.Half if isinstance(expression, sp.Max) else -sp.S.Half
+            for other in others:
+                first = self.line(expression.func(first, other) + side * self._rounding(self.line(first - other)))
+            return first
+        return expression.func(first, *others)
+
+    def _rounding(self, value: sp.Expr) -> sp.Expr:
+        """sqrt(value^2 + w) - |value|, where the constant w is 0 except within Newton's method."""
+        if not self.inputs(value) - {TIME}:
+            return sp.S.Zero
+        if value not in self.kinks:
+            self.kinks[value] = self._constant(sp.Dummy("SHARP", real=True))
+        root = self.line(sp.sqrt(self.line(value**2 + self.kinks[value] + 1e-60)))
+        return self.kinks[value] / self.line(root + sp.Abs(value))
+
+    def divisors(self) -> list[sp.Expr]:
+        """What the rates divide by, for each divisor that changes with time."""
+        needed, found = set(self.rates), []
+        for symbol, expression in reversed(self.lines.items()):
+            if symbol in needed:
+                needed |= expression.free_symbols
+                found += [power.base for power in expression.atoms(sp.Pow) if power.exp.is_negative]
+        return sorted({base for base in found if self.inputs(base)}, key=str)
 
     def _partial(self, line: sp.Symbol, symbol: sp.Symbol) -> sp.Expr:
         if (line, symbol) not in self._partials:

@@ -40,12 +40,17 @@ class Record(Rows):
     state: np.ndarray
     time: np.ndarray
     disagree: np.ndarray
+    rough: np.ndarray  # whether the controls still changed with the mesh, when the totals no longer did
+    bottomless: np.ndarray  # whether a start ran off to ever lower objectives
     gap: np.ndarray  # the share of the objective that jumps to distant levels would gain, to first order
 
     @staticmethod
     def blank(problem: Problem) -> "Record":
         count = len(problem)
-        flags = {name: np.zeros(count, bool) for name in ("optimal", "accurate", "second_order", "disagree")}
+        flags = {
+            name: np.zeros(count, bool)
+            for name in ("optimal", "accurate", "second_order", "disagree", "rough", "bottomless")
+        }
         numbers = {name: np.full(count, np.nan) for name in ("residual", "error", "outcome_error", "time", "gap")}
         counts = {name: np.zeros(count, int) for name in ("iterations", "fit", "state")}
         return Record(table=np.full((count, width(problem)), np.nan), **flags, **numbers, **counts)
@@ -61,6 +66,11 @@ class Record(Rows):
     @property
     def converged(self) -> np.ndarray:
         return self.optimal & self.accurate
+
+    def doubt(self, tolerance: float) -> np.ndarray:
+        """How far the objective may be from that of the same optimum on any finer mesh, generously."""
+        with np.errstate(invalid="ignore"):
+            return np.where(self.error < 1e-2, 10 * (self.error + tolerance) * abs(self.objective), np.inf)
 
     def note(self, rows: np.ndarray, fit: Fit) -> None:
         self.fit[rows], self.state[rows], self.time[rows] = fit.outcome, fit.state, fit.time

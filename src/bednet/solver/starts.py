@@ -1,5 +1,8 @@
 """Solves each scenario from several starts, and keeps the best. The problems are not convex."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from bednet.solver import meshes, stepping
@@ -12,8 +15,13 @@ from bednet.solver.repeats import distinct
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
 from bednet.solver.stepping import FITTED, Fit
-from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE
+from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, sweep
 from bednet.solver.totals import totals
+
+TETHERS = tuple(0.7**k for k in range(1, 8))
+TETHERED_RESIDUAL, TETHERED_PASSES = 0.01, 15
+BOTTOMLESS = -1e50
+ZERO = 1e-20  # objectives as close as this are equal, even where the optimum is 0
 
 
 def solve_all(problem: Problem, settings: Settings, floors: np.ndarray, intervals: int) -> tuple[Record, Schedules]:
@@ -42,7 +50,7 @@ def _first_fit(problem: Problem, settings: Settings, intervals: int, kinds: np.n
     fit = stepping.fit(some, meshes.constant(some, times, resting[kinds]), tolerance[kinds], strong[kinds]).take(
         kind_of
     )
-    for levels in (strong, 0.5 * (resting + strong), _farthest(problem), _opposite(problem)):
+    for levels in (strong, 0.5 * (resting + strong), _effort(problem, 30), _effort(problem, -1)):
         rows = np.flatnonzero((fit.outcome != FITTED) & problem.free.any(axis=1))
         if len(rows):
             failed = problem.take(rows)
@@ -52,42 +60,69 @@ def _first_fit(problem: Problem, settings: Settings, intervals: int, kinds: np.n
     return fit
 
 
-def _farthest(problem: Problem) -> np.ndarray:
+def _effort(problem: Problem, multiple: float) -> np.ndarray:
+    """A multiple of full effort, within the bounds."""
     resting = problem.resting
-    return np.clip(resting + 30 * (problem.strong - resting), problem["low"], problem["high"])
+    return np.clip(resting + multiple * (problem.strong - resting), problem["low"], problem["high"])
 
 
-def _opposite(problem: Problem) -> np.ndarray:
-    return np.clip(2 * problem.resting - problem.strong, problem["low"], problem["high"])
+class _Start(NamedTuple):
+    levels: np.ndarray
+    who: np.ndarray
+    barrier: float = 10 * WARM  # a heavy one forgets its start, and follows the central path instead
+    tethers: tuple[float, ...] = ()  # shares of the way to `levels` that the controls must keep, one after another
+
+
+def _starts(problem: Problem, first_order: np.ndarray) -> Iterator[_Start]:
+    """Those after the first, which is no effort."""
+    free = problem.free.any(axis=1)
+    yield _Start(problem.strong, free)
+    yield _Start(_effort(problem, 0.5), free & ~first_order, COLD)
+    # Where the bounds leave room: the other way, and farther each way. From far off, the sweep's first step would
+    # leave the start's own valley, so the controls are let go by stages.
+    for nearer, multiple, tethers in ((0, -1, ()), (1, 5, TETHERS), (-1, -5, TETHERS)):
+        levels = _effort(problem, multiple)
+        yield _Start(levels, (abs(levels - _effort(problem, nearer)) > 1e-9 * abs(levels)).any(axis=1), tethers=tethers)
+
+
+def _tethered(problem: Problem, levels: np.ndarray, share: float) -> Problem:
+    resting, tethered = problem.resting, problem.take(np.arange(len(problem)))
+    limit = resting + share * (levels - resting)
+    np.copyto(tethered["low"], limit, where=levels > resting)
+    np.copyto(tethered["high"], limit, where=levels < resting)
+    return tethered
 
 
 def _from_starts(
     problem: Problem, first: Schedules, settings: Settings, floors: np.ndarray
 ) -> tuple[Record, Schedules]:
-    count, resting, strong = len(problem), problem.resting, problem.strong
-    first_order = suits_sweep(problem, settings)
-    free = problem.free.any(axis=1)
-    # (levels, who starts there, barrier). A heavy barrier forgets its start, and follows the central path instead.
-    starts = [
-        (strong, free, 10 * WARM),
-        (0.5 * (resting + strong), free & ~first_order, COLD),
-        (_opposite(problem), (_opposite(problem) != resting).any(axis=1), 10 * WARM),
-    ]
+    count, first_order = len(problem), suits_sweep(problem, settings)
     results, second_order = descend(problem, first, settings, COARSE, first_order, 10 * WARM)
-    iterations = results[:, ITERATIONS].astype(int)
+    iterations, bottomless = results[:, ITERATIONS].astype(int), results[:, OBJECTIVE] < BOTTOMLESS
     owners, candidates, reached = [np.arange(count)], [first], [_reached(results)]
-    for levels, who, barrier in starts:
+    for levels, who, barrier, tethers in _starts(problem, first_order):
         if not who.any():
             continue
         rows = np.flatnonzero(who)
         some, mesh = (problem, first) if who.all() else (problem.take(rows), first.take(rows))
         start = meshes.with_levels(some, mesh, levels[rows])
         start.multiplier[:] = 0
+        for share in tethers:
+            tethered, unknown = _tethered(some, levels[rows], share), np.full((len(rows), 2), np.nan)
+            sweep(
+                tethered,
+                start,
+                first_order[rows],
+                np.zeros((len(rows), 4)),
+                TETHERED_RESIDUAL,
+                TETHERED_PASSES,
+                unknown,
+            )
         results, _ = descend(some, start, settings, COARSE, first_order[rows], barrier, reached[0][rows])
         iterations[rows] += results[:, ITERATIONS].astype(int)
         value = np.full(count, np.nan)
         value[rows] = _reached(results)
-        known = np.any([abs(value - other) <= settings.tolerance * abs(value) for other in reached], axis=0)
+        known = np.any([abs(value - other) <= settings.tolerance * abs(value) + ZERO for other in reached], axis=0)
         new = (np.isfinite(value) & ~known)[rows]
         owners.append(rows[new])
         candidates.append(start.take(new))
@@ -95,13 +130,15 @@ def _from_starts(
 
     # Optima that differ on the first mesh are all refined, since their order may change.
     owner = np.concatenate(owners)
-    if len(owner) > count:
+    rivals = owner if len(owner) > count else None
+    if rivals is not None:
         problem, first = problem.take(owner), Schedules.concatenate(candidates)
-    floors = np.maximum(floors[owner], _noise(problem, first, ~first_order[owner] & free[owner]))
-    record, schedules = settle(problem, first, settings, floors, (first_order & ~second_order)[owner])
+    floors = np.maximum(floors[owner], _noise(problem, first, ~first_order[owner] & problem.free.any(axis=1)))
+    record, schedules = settle(problem, first, settings, floors, (first_order & ~second_order)[owner], rivals)
     record.iterations += iterations[owner]
     record.second_order |= second_order[owner]
-    return best_of(problem, record, schedules, owner, settings) if len(owner) > count else (record, schedules)
+    record.bottomless = bottomless[owner]
+    return (record, schedules) if rivals is None else best_of(problem, record, schedules, owner, settings)
 
 
 def _reached(results: np.ndarray) -> np.ndarray:
@@ -127,13 +164,13 @@ def best_of(
     """
     value, feasible = record.objective, ~record.over_cap(problem)
     converged = record.converged & feasible
-    with np.errstate(invalid="ignore"):
-        surely = value + (10 * record.error + 10 * settings.tolerance) * abs(value)
-    rank = np.where(converged, value, np.where(feasible & (record.error < 1e-2), surely, np.inf))
+    doubt = record.doubt(settings.tolerance)
+    rank = np.where(converged, value, np.where(feasible & np.isfinite(value), value + doubt, np.inf))
     order = np.lexsort((~np.isfinite(value), rank, owner))
     best = order[np.flatnonzero(np.diff(owner[order], prepend=-1))]
     lowest = value[best][owner]
-    other = converged & (value - lowest > 3 * settings.tolerance * abs(lowest))
+    margin = np.where(converged, 3 * settings.tolerance * abs(lowest), doubt)
+    other = record.optimal & feasible & (value - lowest > margin + ZERO)
     chosen = record.take(best)
     chosen.disagree = np.bincount(owner, other | record.disagree) > 0
     return chosen, schedules.take(best)

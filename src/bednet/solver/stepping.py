@@ -39,6 +39,7 @@ class _Work(NamedTuple):
     lane: Block
     u: Block  # at the start, middle and end of the step, and one more set of controls that must be stable too
     peak: Block
+    divisors: Block  # at the start and end of the step
     kept: np.ndarray  # (lane, node, column)
 
 
@@ -79,7 +80,8 @@ def _attempt(
     wishes = np.column_stack([tolerance, limit, other])
     longest, parts, used = int(limit.max()) + 2, [], 0
     for engine, batch in engines(problem, schedules, table):
-        work = _Work(Block(10), Block(4, engine.m), Block(engine.n), np.empty((WIDTH, longest, columns)))
+        divisors = Block(2, problem.kernels.arithmetic.divisor_count)
+        work = _Work(Block(10), Block(4, engine.m), Block(engine.n), divisors, np.empty((WIDTH, longest, columns)))
         while len(batch.order):
             room = np.empty((2 * WIDTH * longest + 2 * len(schedules.nodes), columns))
             taken, filled = _march(engine, batch, work, wishes, room)
@@ -160,10 +162,17 @@ def _try_step(e: Engine, w: _Work) -> Lane:
         length = h if part == 0 else 0.5 * h
         advance(e, t + 0.5 * start * h, length, path[start], w.u[start], w.u[end], path[result, 0])
 
+    # At a pole the two answers can agree by chance. So a step takes a divisor to 0 only if the states hardly move.
+    call(e.divisors, (t, x, w.u[0], e.constants, w.divisors[0]))
+    call(e.divisors, (t + h, halves, w.u[2], e.constants, w.divisors[1]))
+    crossed = spread(False)
+    for i in range(w.divisors.shape[1]):
+        crossed |= w.divisors[1, i] / w.divisors[0, i] < 1e-6
+
     error, culprit, fastest = where(finite(halves[e.n] + whole[e.n]), 0.0, math.inf), spread(e.n), spread(0.0)
     for i in range(e.n):
         scale = maximum(maximum(abs(x[i]), abs(halves[i])), maximum(1e-3 * w.peak[i], s[_FLOOR]))
-        own = abs(halves[i] - whole[i]) / scale
+        own = (abs(halves[i] - whole[i]) + where(crossed, abs(halves[i] - x[i]), 0.0)) / scale
         own = where(finite(own), own, math.inf)
         error, culprit = maximum(error, own), where(own > error, i, culprit)
     for controls in (1, 3):

@@ -23,6 +23,9 @@ def variables(problem: Problem, record: Record, settings: Settings) -> dict[str,
         warning[row] = f"negative compartment: {_name(problem, int(state))} is below 0 at t = {time:.4g}"
     for row in np.flatnonzero(converged & (record.gap > 10 * settings.tolerance) & (warning == "")):
         warning[row] = f"pulses may do better: switching rapidly between levels could gain up to {record.gap[row]:.1%}"
+    warning[converged & record.rough & (warning == "")] = (
+        "unsettled controls: the totals are accurate, but the optimum is so flat that its controls change with the mesh"
+    )
     if settings.classic:
         for row in np.flatnonzero(converged & (record.error > settings.tolerance) & (warning == "")):
             warning[row] = f"coarse scheme: the objective is off by {record.error[row]:.1g}; raise solver.steps"
@@ -84,6 +87,8 @@ def _status(problem: Problem, record: Record, settings: Settings) -> str:
         return (
             f"not optimal: {settings.method} has not settled in {record.iterations[0]} passes; lower solver.relaxation"
         )
+    if record.bottomless[0]:
+        return "no minimum: the objective falls without bound; bound the controls, or give them a cost"
     if record.fit[0] in (BLOW_UP, UNDEFINED):
         name, when = _name(problem, record.state[0]), f"at t = {record.time[0]:.6g}"
         if record.fit[0] == BLOW_UP:
