@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import bednet
-from benchmarks.peer import Method, Peer, misfit
 from bednet.model.definition import Model
 from bednet.solver.batch import optimise
+from benchmarks.peer import Method, Peer, misfit
 
 SIDE = 16
 RUNS, RUN_LENGTH = 6, 5

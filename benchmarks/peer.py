@@ -111,17 +111,18 @@ class Peer:
         return ca.Function("interval", [t, h, z, after, p, scale], [defects, total], {"cse": True})
 
     def _build(self, capped: str | None) -> None:
-        method, interval = self.method, self._interval()
-        w = ca.SX.sym("w", self.width * method.intervals + self.n)
-        p, scale, size = ca.SX.sym("p", len(self.model.parameters)), ca.SX.sym("scale", self.n), ca.SX.sym("size")
-        constraints, totals = [], 0
-        for k, (start, h) in enumerate(zip(self.mesh, np.diff(self.mesh), strict=False)):
-            at = (k + 1) * self.width
-            defects, integrals = interval(start, h, w[at - self.width : at], w[at : at + self.n], p, scale)
-            constraints.append(defects)
-            totals += integrals
-        totals[0] += self.terminal(self.mesh[-1], w[w.numel() - self.n :] * scale, p)
-        equalities = ca.vertcat(*constraints).numel()
+        method, count = self.method, self.method.intervals
+        # Compiled code loops over one interval's function. Written out in full, it takes gcc many minutes.
+        symbol = (ca.MX if method.compiled else ca.SX).sym
+        w = symbol("w", self.width * count + self.n)
+        p, scale, size = symbol("p", len(self.model.parameters)), symbol("scale", self.n), symbol("size")
+        own, final = ca.reshape(w[: -self.n], self.width, count), w[-self.n :]
+        after = ca.horzcat(own[: self.n, 1:], final)
+        interval, arguments = self._interval(), [self.mesh[None, :-1], np.diff(self.mesh)[None], own, after, p, scale]
+        defects, integrals = interval.map(count)(*arguments)
+        constraints, totals = [ca.vec(defects)], ca.sum2(integrals)
+        totals[0] += self.terminal(self.mesh[-1], final * scale, p)
+        equalities = defects.numel()
         if capped:
             constraints.append(totals[1 + list(self.model.outcomes).index(capped)])
         options: dict[str, Any] = {"print_time": False, "calc_lam_p": False, "show_eval_warnings": False}
@@ -134,13 +135,46 @@ class Peer:
             inner |= {"mu_init": max(100 * method.tolerance, 1e-7), "bound_push": 1e-4, "bound_frac": 1e-4}
             if method.solver == "ipopt":
                 inner |= {"warm_start_init_point": "yes", "warm_start_bound_push": 1e-6}
-        if method.compiled:
-            options |= {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O1", "-march=native"]}}
         given = ca.vertcat(p, scale, size)
         problem = {"x": w, "p": given, "f": totals[0] / size, "g": ca.vertcat(*constraints)}
+        if method.compiled:
+            compiler = {"flags": ["-O2", "-march=native"]}
+            jit = {"jit": True, "compiler": "shell", "jit_options": compiler}
+            options |= jit | {"cache": self._derivatives(problem, interval, arguments, jit)}
         self.solver = ca.nlpsol("peer", method.solver, problem, options | {method.solver: inner})
         self.totals = ca.Function("totals", [w, given], [totals])
         self.limits = np.zeros(equalities), capped is not None
+
+    def _derivatives(
+        self, problem: dict[str, Any], interval: ca.Function, arguments: list[Any], jit: dict[str, Any]
+    ) -> dict[str, ca.Function]:
+        """The Jacobian and Hessian from one interval's sparse ones: three times quicker than differentiating a loop."""
+        assert self.model.terminal_cost is None
+        count, n, w, given = self.method.intervals, self.n, problem["x"], problem["p"]
+        inputs = interval.sx_in()
+        (defects, integrals), z = interval(*inputs), inputs[2]
+        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", defects.numel())
+        hessian, gradient = ca.hessian(weight * integrals[0] + ca.dot(multipliers, defects), z)
+        fatrop = self.method.solver == "fatrop"
+        first = ca.Function("first", inputs, [defects, ca.jacobian(defects, z)], {"cse": True})
+        results = [gradient, hessian if fatrop else ca.triu(hessian)]
+        second = ca.Function("second", [*inputs, weight, multipliers], results, {"cse": True})
+
+        def diagonal(blocks: ca.MX, rows: int) -> ca.MX:
+            return ca.diagcat(*ca.horzsplit(blocks, self.width), ca.MX(rows, n))
+
+        onward = ca.horzcat(ca.DM.eye(defects.numel())[:, :n], ca.DM(defects.numel(), self.width - n))
+        onward = ca.horzcat(ca.DM(defects.numel() * count, self.width), ca.diagcat(*[onward] * count))[:, : w.numel()]
+        lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", problem["g"].numel())
+        g, blocks = first.map(count)(*arguments)
+        slopes, bends = second.map(count)(*arguments, lam_f / given[-1], ca.reshape(lam_g, -1, count))
+        slope = ca.vertcat(ca.vec(slopes), ca.DM.zeros(n)) + onward.T @ lam_g
+        return {
+            "nlp_jac_g": ca.Function("nlp_jac_g", [w, given], [ca.vec(g), diagonal(blocks, 0) + onward], jit),
+            "nlp_hess_l": ca.Function(
+                "nlp_hess_l", [w, given, lam_f, lam_g], [*[slope] * fatrop, diagonal(bends, n)], jit
+            ),
+        }
 
     def pose(self, values: Mapping[str, float], strategy: Strategy, cap: float = 0.0) -> dict[str, Any]:
         """The solver's arguments, but for the start and the scales."""

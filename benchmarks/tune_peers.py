@@ -1,6 +1,6 @@
 """Finds the peers' fastest settings that meet the tolerances: `python -m benchmarks.tune_peers`.
 
-It takes about half an hour. Its result is `PEERS` in `benchmarks.speed`, which checks the accuracy again in each run.
+It takes about twenty minutes. Its result is `PEERS` in `benchmarks.speed`, which checks the accuracy again in each run.
 """
 
 import itertools
@@ -8,9 +8,9 @@ import sys
 from dataclasses import replace
 
 import bednet
+from bednet.model.definition import Model
 from benchmarks.cases import GRIDS, Point, run_peer, sample
 from benchmarks.peer import Method, Peer
-from bednet.model.definition import Model
 
 INTERVALS = (6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200)
 SUBSTEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
@@ -45,9 +45,9 @@ def tune(name: str) -> None:
     model, runs, found = bednet.load_model(name), sample(name), {}
     for linear, grading in itertools.product((True, False), (1.0, 0.5)):
         found |= _coarsest(model, Method("fatrop", linear=linear, grading=grading, tolerance=1e-8, warm=True), runs)
-    # Compiling favours shooting, whose time is in the model's functions, so both kinds go on.
-    kinds = [[method for method in found if bool(method.substeps) == shooting] for shooting in (False, True)]
-    finalists = [min(kind, key=found.__getitem__) for kind in kinds if kind]
+    # Compiling favours shooting on few intervals, whose time is in the model's functions, so that goes on too.
+    fewest = min(found, key=lambda method: (not method.substeps, method.intervals, found[method]))
+    finalists = dict.fromkeys([*sorted(found, key=found.__getitem__)[:2], fewest])
     for solver in ("fatrop", "ipopt"):
         timed = {}
         for finalist in finalists:
