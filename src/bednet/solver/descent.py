@@ -38,8 +38,7 @@ def descend(
     results, tolerance = np.zeros((len(problem), 4)), slack * settings.tolerance
     free = problem.free.any(axis=1)
     results[~free, CONVERGED] = 1
-    known = np.full(len(problem), np.nan) if known is None else known
-    near = known[:, None] + abs(known[:, None]) * [-0.9 * settings.tolerance, 0.9 * settings.tolerance]
+    near = None if known is None else known[:, None] + abs(known[:, None]) * [-0.9, 0.9] * settings.tolerance
     sweep(problem, schedules, free & first_order, results, tolerance, min(SWEEP_PASSES, settings.max_iterations), near)
     left, passes = results[:, CONVERGED] == 0, results[:, ITERATIONS].copy()
     newton(problem.rounded(), schedules, left, results, tolerance, settings.max_iterations, barrier)

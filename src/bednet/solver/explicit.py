@@ -17,21 +17,20 @@ class RungeKutta:
     def __init__(self, arithmetic: ModuleType, states: int, controls: int) -> None:
         self.model, self.n, self.m = arithmetic, states, controls
 
-    def _controls(self, u0: Pointer, u1: Pointer) -> list[Any]:
-        middle = [0.5 * (u0[j] + u1[j]) for j in range(self.m)]
-        return [u0, middle, middle, u1]
+    def _controls(self, u0: Pointer, u1: Pointer, stage: int) -> Any:
+        return {0: u0, 3: u1}.get(stage) or [0.5 * (u0[j] + u1[j]) for j in range(self.m)]
 
     def step(
         self, t: Pointer, h: Pointer, stages: Pointer, u0: Pointer, u1: Pointer, c: Pointer, result: Pointer
     ) -> None:
-        x = total = y = stages.read(self.n + 1)
-        for s, u in enumerate(self._controls(u0, u1)):
-            rates = self.model.rates(t[0] + NODES[s] * h[0], y, u, c)
-            total = [value + WEIGHTS[s] * h[0] * rate for value, rate in zip(total, rates, strict=True)]
-            if s < 3:
-                y = [x[i] + NODES[s + 1] * h[0] * rates[i] for i in range(self.n)]
-                stages.write(y, (s + 1) * (self.n + 1))
-        result.write(total)
+        size = self.n + 1
+        for s in range(4):
+            rates = self.model.rates(t[0] + NODES[s] * h[0], stages.part(s * size), self._controls(u0, u1, s), c)
+            weight, onward = WEIGHTS[s] * h[0], NODES[s + 1] * h[0] if s < 3 else 0.0
+            for i, rate in enumerate(rates):  # each is stored at once, to free its register
+                if s < 3 and i < self.n:
+                    stages.write([stages[i] + onward * rate], (s + 1) * size + i)
+                result.write([(result if s else stages)[i] + weight * rate], i)
 
     def adjoint(
         self,
@@ -47,23 +46,20 @@ class RungeKutta:
         curvature: Pointer,
     ) -> None:
         """Takes `costate` back over the step, sets the gradient by `u0`, and adds to that by `u1`."""
-        n, controls = self.n, self._controls(u0, u1)
-        after: list[Any] = costate.read(n)
-        before, pull = after, [0.0] * n
-        by_control = []
+        n, m = self.n, self.m
+        before, pull = costate, [0.0] * n
         for s in reversed(range(4)):
             weight = WEIGHTS[s] * h[0]
             onward = NODES[s + 1] * h[0] if s < 3 else 0.0
-            a = [weight * after[i] + onward * pull[i] for i in range(n)]
-            point = t[0] + NODES[s] * h[0], stages.read(n, s * (n + 1)), controls[s], c
+            a = [weight * costate[i] + onward * pull[i] for i in range(n)]
+            point = t[0] + NODES[s] * h[0], stages.part(s * (n + 1)), self._controls(u0, u1, s), c
             gradient = self.model.gradient(*point, [*a, weight])
-            pull = gradient[:n]
-            by_control.append(gradient[n:])
-            before = [value + change for value, change in zip(before, pull, strict=True)]
+            pull, by_control = gradient[:n], gradient[n:]
+            before = [before[i] + pull[i] for i in range(n)]
             if s == 2:
-                curvature.write([h[0] * value for value in self.model.curvature(*point, [*after, 1.0])])
+                curvature.write([h[0] * value for value in self.model.curvature(*point, [*costate.read(n), 1.0])])
+            if s < 3:
+                slope0.write([(slope0[j] if s < 2 else 0.0) + (1 - NODES[s]) * by_control[j] for j in range(m)])
+            if s > 0:
+                slope1.write([slope1[j] + NODES[s] * by_control[j] for j in range(m)])
         costate.write(before)
-        last, third, second, first = by_control
-        shared = [0.5 * (a + b) for a, b in zip(second, third, strict=True)]
-        slope0.write([first[j] + shared[j] for j in range(self.m)])
-        slope1.write([slope1[j] + last[j] + shared[j] for j in range(self.m)])

@@ -14,7 +14,10 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-WIDTH = 8
+from bednet.solver.cache import processor
+
+# One vector register's worth. Twice that would leave too few registers for a model's arithmetic.
+WIDTH = 8 if "+avx512f" in processor() else 4
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _MASK = ir.VectorType(ir.IntType(1), WIDTH)
 _INDEX = ir.IntType(64)

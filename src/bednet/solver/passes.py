@@ -79,6 +79,14 @@ def clipped(e: Engine, value: Lane, j: int) -> Lane:
     return minimum(maximum(value, e.low[j]), e.high[j])
 
 
+@inlined
+def size_squared(e: Engine, j: int, squares: Lane) -> Lane:
+    """What a control's changes are measured against. `squares` weights each node by the two steps beside it."""
+    width, total = e.high[j] - e.low[j], 2.0 * e.horizon
+    least = SMALLEST_CONTROL * minimum(width, 1.0)
+    return minimum(maximum(squares, total * least * least), total * width * width)
+
+
 @helper
 def optimality(e: Engine, steps: int, slope: Block, curvature: Block, inverse: Block) -> tuple[Lane, Lane]:
     """How far Pontryagin's update would move the controls `e.u`, and what it would gain to first order.
@@ -88,7 +96,7 @@ def optimality(e: Engine, steps: int, slope: Block, curvature: Block, inverse: B
     """
     residual, gain = spread(0.0), spread(0.0)
     for j in range(e.m):
-        moves, squares, total, before, sound = spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(True)
+        moves, squares, before, sound = spread(0.0), spread(0.0), spread(0.0), spread(True)
         for k in range(steps + 1):
             free, u, after = movable(e, k, j), e.u[k, j], curvature[k, j]
             weight = where(free, 0.5 * (before + after), 1.0)
@@ -99,12 +107,8 @@ def optimality(e: Engine, steps: int, slope: Block, curvature: Block, inverse: B
             span = where(free, e.t[min(k + 1, steps)] - e.t[max(k - 1, 0)], 0.0)
             moves += span * move * move
             squares += span * u * u
-            total += span
             gain -= where(abs(move) > 0.0, g * move, 0.0)
             before = after
-        width = e.high[j] - e.low[j]
-        least = SMALLEST_CONTROL * minimum(width, 1.0)
-        size = minimum(maximum(squares, total * least * least), total * width * width)
-        relative = where(total > 0.0, sqrt(moves / size), 0.0)
+        relative = where(e.low[j] < e.high[j], sqrt(moves / size_squared(e, j, squares)), 0.0)
         residual = maximum(residual, where(sound & finite(relative), relative, math.inf))
     return residual, gain

@@ -108,22 +108,14 @@ def _from_starts(
         start = meshes.with_levels(some, mesh, levels[rows])
         start.multiplier[:] = 0
         for share in tethers:
-            tethered, unknown = _tethered(some, levels[rows], share), np.full((len(rows), 2), np.nan)
-            sweep(
-                tethered,
-                start,
-                first_order[rows],
-                np.zeros((len(rows), 4)),
-                TETHERED_RESIDUAL,
-                TETHERED_PASSES,
-                unknown,
-            )
+            tethered = _tethered(some, levels[rows], share)
+            sweep(tethered, start, first_order[rows], np.zeros((len(rows), 4)), TETHERED_RESIDUAL, TETHERED_PASSES)
         results, _ = descend(some, start, settings, COARSE, first_order[rows], barrier, reached[0][rows])
         iterations[rows] += results[:, ITERATIONS].astype(int)
         value = np.full(count, np.nan)
         value[rows] = _reached(results)
-        known = np.any([abs(value - other) <= settings.tolerance * abs(value) + ZERO for other in reached], axis=0)
-        new = (np.isfinite(value) & ~known)[rows]
+        met = np.any([abs(value - other) <= settings.tolerance * abs(value) + ZERO for other in reached], axis=0)
+        new = (np.isfinite(value) & ~met)[rows]
         owners.append(rows[new])
         candidates.append(start.take(new))
         reached.append(value)

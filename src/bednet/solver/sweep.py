@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.engine import FRESH, JOB, Batch, Engine, engines, refill
+from bednet.solver.engine import FRESH, JOB, LAST, Batch, Engine, engines, refill
 from bednet.solver.jit import compiled, helper
-from bednet.solver.lanes import WIDTH, Lane, finite, maximum, minimum, some, spread, where
+from bednet.solver.lanes import WIDTH, Lane, finite, maximum, minimum, some, spread, sqrt, where
 from bednet.solver.memory import Block, flat
-from bednet.solver.passes import backward, clipped, forward, movable, optimality
+from bednet.solver.passes import backward, clipped, forward, size_squared
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
 
@@ -25,17 +25,18 @@ BACKTRACKS = 14
 
 
 class _Work(NamedTuple):
+    # (node, control)
     trial: Block
     trial_slope: Block
-    trial_curvature: Block
-    slope: Block
     curvature: Block
-    inverse: Block
+    slope: Block
+    inverse: Block  # of the node's share of the curvature; 0 where the control cannot move
     inside: Block  # 1 where a control is expected to stay off its bounds, else 0
     direction: Block
     scaled: Block
     moves: Block  # (pair, node, control)
     turns: Block
+    spans: Block  # (node, 3): its share of the time, and of that the parts before and after it
     pairs: Block  # (pair, 3): 1 if it is usable, and the two numbers that the BFGS recursion keeps for it
     history: Block
     known: Block
@@ -48,32 +49,31 @@ def sweep(
     results: np.ndarray,
     tolerance: float,
     limit: int,
-    known: np.ndarray,
+    known: np.ndarray | None = None,
 ) -> None:
     """Optimise the chosen `rows` of `schedules` in place, on their meshes.
 
     `known` is a range of objectives for each row, which holds an optimum found before. A row stops on reaching it.
     """
+    known = np.full((len(problem), 2), np.nan) if known is None else known
     for e, batch in engines(problem, schedules, results, rows):
-        fields = [*(Block(len(e.t), e.m) for _ in range(9)), *(Block(PAIRS, len(e.t), e.m) for _ in range(2))]
-        _sweep(e, batch, _Work(*fields, Block(PAIRS, 3), Block(MEMORY), Block(2)), tolerance, limit, known)  # type: ignore[call-arg]
+        nodes = len(e.t)
+        fields = [*(Block(nodes, e.m) for _ in range(8)), *(Block(PAIRS, nodes, e.m) for _ in range(2))]
+        work = _Work(*fields, Block(nodes, 3), Block(PAIRS, 3), Block(MEMORY), Block(2))  # type: ignore[call-arg]
+        _sweep(e, batch, work, known, tolerance, limit)
 
 
 @compiled
-def _sweep(e: Engine, batch: Batch, w: _Work, tolerance: float, limit: int, known: np.ndarray) -> None:
+def _sweep(e: Engine, batch: Batch, w: _Work, known: np.ndarray, tolerance: float, limit: int) -> None:
     objective = descent = passes = refusals = spread(0.0)
     newest = 0
     cursor, steps = refill(e, batch, spread(True), 0, 0, True)
     while steps:
         fresh = e.slots[FRESH] > 0.0
         if some(fresh):
-            for lane in range(WIDTH):
-                job = max(int(e.slots[JOB, lane]), 0)
-                w.known[0, lane], w.known[1, lane] = known[job, 0], known[job, 1]
-            for i in range((steps + 1) * e.m):
-                flat(w.trial)[i] = where(fresh, flat(e.u)[i], flat(w.trial)[i])
+            _welcome(e, w, known, steps, fresh)
         value = forward(e, w.trial, steps)
-        backward(e, w.trial, steps, w.trial_slope, w.trial_curvature)
+        backward(e, w.trial, steps, w.trial_slope, w.curvature)
 
         worst = objective
         for i in range(MEMORY):
@@ -91,104 +91,146 @@ def _sweep(e: Engine, batch: Batch, w: _Work, tolerance: float, limit: int, know
         newest = (newest + 1) % PAIRS
         for i in range(PAIRS):
             w.pairs[i, 0] = where(fresh, 0.0, where(finite(value), 1.0, 0.0) if i == newest else w.pairs[i, 0])
-        length = where(fresh, 1.0, _accept(e, w, steps, accepted, newest))
-        residual, gain = optimality(e, steps, w.slope, w.curvature, w.inverse)
+        length, residual, gain = _accept(e, w, steps, accepted, newest)
+        length = where(fresh, 1.0, length)
         converged = finite(objective) & (residual <= tolerance) & (gain <= 0.01 * tolerance * abs(objective) + 1e-30)
         converged |= (objective >= w.known[0]) & (objective <= w.known[1])
         done = converged | ~finite(objective + residual) | (passes >= limit) | (refusals >= BACKTRACKS)
-        descent = _project(e, w, steps, accepted, length, shrink)
-        if some(accepted & ~fresh & ~done):
-            descent = _quasi_newton(e, w, steps, accepted & ~fresh, length, newest, descent)
+        descent = _project(e, w, steps, spread(True), accepted, length, shrink)
+        wanted = accepted & ~fresh & ~done
+        if some(wanted):
+            own = _quasi_newton(e, w, steps, wanted, length, newest)
+            better = wanted & (own < 0.01 * descent)
+            descent = where(better, own, descent)
+            if some(wanted & ~better):
+                _project(e, w, steps, wanted & ~better, accepted, length, shrink)
 
         e.report[OBJECTIVE], e.report[ITERATIONS] = objective, passes
-        e.report[RESIDUAL], e.report[CONVERGED] = where(finite(objective), residual, math.inf), where(converged, 1, 0)
+        e.report[RESIDUAL] = where(finite(objective), residual, math.inf)
+        e.report[CONVERGED] = where(converged, 1, 0)
         cursor, steps = refill(e, batch, done, cursor, steps, True)
 
 
 @helper
-def _accept(e: Engine, w: _Work, steps: int, accepted: Lane, newest: int) -> Lane:
-    """Move to the trial where it is accepted. Returns the next step length, from the curvature met on the way."""
-    expected, met = spread(0.0), spread(0.0)
-    u, trial, slope, curvature = flat(e.u), flat(w.trial), flat(w.slope), flat(w.curvature)
-    moves, turns = flat(w.moves[newest]), flat(w.turns[newest])
+def _welcome(e: Engine, w: _Work, known: np.ndarray, steps: int, fresh: Lane) -> None:
+    for lane in range(WIDTH):
+        job = max(int(e.slots[JOB, lane]), 0)
+        w.known[0, lane], w.known[1, lane] = known[job, 0], known[job, 1]
     for i in range((steps + 1) * e.m):
-        move, turn = trial[i] - u[i], flat(w.trial_slope)[i] - slope[i]
-        turn = where(finite(turn), turn, 0.0)
-        moves[i], turns[i] = where(finite(move), move, 0.0), turn
-        met += move * turn
-        expected += where(abs(move) > 0.0, move * move / flat(w.inverse)[i], 0.0)
-        u[i] = where(accepted, trial[i], u[i])
-        slope[i] = where(accepted, flat(w.trial_slope)[i], slope[i])
-        curvature[i] = where(accepted, flat(w.trial_curvature)[i], curvature[i])
-    return where(met > 0.0, minimum(maximum(expected / met, 1e-12), 30.0), 3.0)
+        flat(w.trial)[i] = where(fresh, flat(e.u)[i], flat(w.trial)[i])
+    for k in range(steps + 1):
+        before, after = e.t[k] - e.t[max(k - 1, 0)], e.t[min(k + 1, steps)] - e.t[k]
+        span = w.spans[k, 0] = where(e.slots[LAST] >= k, before + after, 0.0)
+        share = where(span > 0.0, 0.75 / span, 0.0)
+        w.spans[k, 1], w.spans[k, 2] = share * before, share * after
 
 
 @helper
-def _project(e: Engine, w: _Work, steps: int, accepted: Lane, length: Lane, shrink: Lane) -> Lane:
+def _accept(e: Engine, w: _Work, steps: int, accepted: Lane, newest: int) -> tuple[Lane, Lane, Lane]:
+    """Move to the trial where it is accepted, and measure the new point, all in one pass over memory.
+
+    Returns the next step length, from the curvature met on the way, and the residual and the gain as
+    `passes.optimality` defines them.
+    """
+    expected = met = residual = gain = spread(0.0)
+    for j in range(e.m):
+        moves = squares = before = spread(0.0)
+        for k in range(steps + 1):
+            span = where(e.low[j] < e.high[j], w.spans[k, 0], 0.0)
+            free, after = span > 0.0, w.curvature[k, j]
+            weight, before = 0.5 * (before + after), after
+            slope = where(free, w.trial_slope[k, j], 0.0)
+            move, turn = w.trial[k, j] - e.u[k, j], slope - w.slope[k, j]
+            usable = finite(move * turn)
+            move, turn = where(usable, move, 0.0), where(usable, turn, 0.0)
+            w.moves[newest, k, j], w.turns[newest, k, j] = move, turn
+            met += move * turn
+            expected += where(free, move * move * weight, 0.0)
+
+            u = e.u[k, j] = where(accepted, w.trial[k, j], e.u[k, j])
+            slope = w.slope[k, j] = where(accepted, slope, w.slope[k, j])
+            inverse = where(free, where(weight > 0.0, 1.0 / weight, math.nan), 0.0)
+            inverse = w.inverse[k, j] = where(accepted, inverse, w.inverse[k, j])
+            # The bounds come first, so that a NaN survives.
+            update = where(free, minimum(e.high[j], maximum(e.low[j], u - slope * inverse)) - u, 0.0)
+            moves += span * update * update
+            squares += span * u * u
+            gain -= where(abs(update) > 0.0, slope * update, 0.0)
+        size = where(e.low[j] < e.high[j], size_squared(e, j, squares), 1.0)
+        residual = maximum(residual, where(finite(moves / size), moves / size, math.inf))
+    length = where(met > 0.0, minimum(maximum(expected / met, 1e-12), 30.0), 3.0)
+    return length, sqrt(residual), gain
+
+
+@helper
+def _project(e: Engine, w: _Work, steps: int, wanted: Lane, accepted: Lane, length: Lane, shrink: Lane) -> Lane:
     """Set the trial to the projected step, or shorten a refused one. Returns the objective's slope along it."""
     descent = spread(0.0)
-    for k in range(steps + 1):
-        for j in range(e.m):
-            u, slope, free = e.u[k, j], w.slope[k, j], movable(e, k, j)
-            aim = u + where(accepted, -length * slope * w.inverse[k, j], shrink * (w.trial[k, j] - u))
-            trial = w.trial[k, j] = where(free, clipped(e, aim, j), u)
-            inside = free & (trial > e.low[j]) & (trial < e.high[j])
+    for j in range(e.m):
+        for k in range(steps + 1):
+            u, slope, inverse, old = e.u[k, j], w.slope[k, j], w.inverse[k, j], w.trial[k, j]
+            aim, free = u + where(accepted, -length * slope * inverse, shrink * (old - u)), inverse > 0.0
+            trial = where(free, clipped(e, aim, j), u)
+            inside = free & (aim > e.low[j]) & (aim < e.high[j])
+            w.trial[k, j] = where(wanted, trial, old)
             w.inside[k, j], w.direction[k, j] = where(inside, 1.0, 0.0), where(inside, slope, 0.0)
             descent += where(abs(trial - u) > 0.0, slope * (trial - u), 0.0)
     return descent
 
 
 @helper
-def _quasi_newton(e: Engine, w: _Work, steps: int, wanted: Lane, length: Lane, newest: int, descent: Lane) -> Lane:
-    """Replace the trial's controls that are off their bounds by a BFGS step, where that still descends."""
+def _quasi_newton(e: Engine, w: _Work, steps: int, wanted: Lane, length: Lane, newest: int) -> Lane:
+    """Replace the trial's controls that are off their bounds by a BFGS step. Returns the slope along the result.
+
+    Each loop of the usual recursion also applies the correction that the loop before it found.
+    """
     size, inside, inverse, q = (steps + 1) * e.m, flat(w.inside), flat(w.inverse), flat(w.direction)
+    share, pending = spread(0.0), flat(w.turns[newest])
     for age in range(PAIRS):
         pair = (newest - age + PAIRS) % PAIRS
         moves, turns = flat(w.moves[pair]), flat(w.turns[pair])
         w.pairs[pair, 1] = 0.0
         if some(wanted & (w.pairs[pair, 0] > 0.0)):
-            bend, along, squares = spread(0.0), spread(0.0), spread(0.0)
-            for i in range(size):
-                turn = turns[i] * inside[i]
-                bend, along, squares = (
-                    bend + moves[i] * turn,
-                    along + moves[i] * q[i],
-                    squares + turn * turn * inverse[i],
-                )
+            bend = along = squares = spread(0.0)
+            if age == 0:
+                for i in range(size):
+                    turn = turns[i] * inside[i]
+                    bend += moves[i] * turn
+                    along += moves[i] * q[i]
+                    squares += turn * turn * inverse[i]
+            else:
+                for i in range(size):
+                    q[i] -= share * pending[i]
+                    bend += moves[i] * inside[i] * turns[i]
+                    along += moves[i] * inside[i] * q[i]
             usable = (w.pairs[pair, 0] > 0.0) & (bend > 0.0)
             w.pairs[pair, 1] = where(usable, 1.0 / bend, 0.0)
             share = w.pairs[pair, 2] = where(usable, along / bend, 0.0)
-            length = where(usable, bend / squares, length) if age == 0 else length
-            for i in range(size):
-                q[i] -= share * turns[i] * inside[i]
+            length, pending = where(usable, bend / squares, length) if age == 0 else length, turns
 
     # Controls that are linear between nodes couple each node to its neighbours. One Jacobi step allows for most of it.
-    scaled, curvature = flat(w.scaled), flat(w.curvature)
     for i in range(size):
-        scaled[i] = length * q[i] * inverse[i]
-    for i in range(size):
-        after, before = i + e.m if i + e.m < size else i, i - e.m if i >= e.m else i
-        coupling = curvature[i] * (scaled[i] - scaled[after]) + curvature[before] * (scaled[i] - scaled[before])
-        q[i] = where(inside[i] > 0.0, scaled[i] + 0.375 * coupling * inverse[i], 0.0)
+        flat(w.scaled)[i] = length * (q[i] - share * pending[i]) * inverse[i] * inside[i]
+    for k in range(steps + 1):
+        own, before, after = w.scaled[k], w.scaled[max(k - 1, 0)], w.scaled[min(k + 1, steps)]
+        for j in range(e.m):
+            w.direction[k, j] = own[j] + w.spans[k, 1] * (own[j] - before[j]) + w.spans[k, 2] * (own[j] - after[j])
 
+    share = spread(0.0)
     for age in range(PAIRS - 1, -1, -1):
         pair = (newest - age + PAIRS) % PAIRS
-        moves, turns = flat(w.moves[pair]), flat(w.turns[pair])
         if some(w.pairs[pair, 1] > 0.0):
-            along = spread(0.0)
+            turns, along = flat(w.turns[pair]), spread(0.0)
             for i in range(size):
-                along += turns[i] * q[i]
+                q[i] += share * pending[i]
+                along += turns[i] * inside[i] * q[i]
             share = where(w.pairs[pair, 1] > 0.0, w.pairs[pair, 2] - w.pairs[pair, 1] * along, 0.0)
-            for i in range(size):
-                q[i] += share * moves[i] * inside[i]
+            pending = flat(w.moves[pair])
 
-    own = spread(0.0)
-    for k in range(steps + 1):
-        for j in range(e.m):
-            u = e.u[k, j]
-            trial = w.scaled[k, j] = where(w.inside[k, j] > 0.0, clipped(e, u - w.direction[k, j], j), w.trial[k, j])
-            own += where(abs(trial - u) > 0.0, w.slope[k, j] * (trial - u), 0.0)
-    better = wanted & (own < 0.01 * descent)
-    for i in range(size):
-        flat(w.trial)[i] = where(better, scaled[i], flat(w.trial)[i])
-    return where(better, own, descent)
+    descent = spread(0.0)
+    for j in range(e.m):
+        for k in range(steps + 1):
+            u, step = e.u[k, j], w.direction[k, j] + share * pending[k * e.m + j]
+            trial = w.trial[k, j] = where(wanted & (w.inside[k, j] > 0.0), clipped(e, u - step, j), w.trial[k, j])
+            descent += where(abs(trial - u) > 0.0, w.slope[k, j] * (trial - u), 0.0)
+    return descent

@@ -5,6 +5,7 @@ cannot afford.
 """
 
 import inspect
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,7 @@ from bednet.solver.lanes import EMIT, VECTOR, WIDTH
 
 class Tracer:
     def __init__(self, builder: ir.IRBuilder) -> None:
-        self.builder = builder
+        self.builder, self.numbers = builder, itertools.count()
         self.known: dict[tuple[Any, ...], Value] = {}
 
     def vector(self, value: Any) -> Any:
@@ -37,7 +38,7 @@ class Tracer:
             return 1 - 2 / (np.exp(2 * values[0]) + 1)
         if name == "heaviside":
             return (np.sign(values[0]) + 1) * 0.5
-        key = (name, *(id(value) if isinstance(value, Value) else (value,) for value in values))
+        key = (name, *(value.number if isinstance(value, Value) else (value,) for value in values))
         if key not in self.known:
             emit = self.sign if name == "sign" else EMIT[name]
             self.known[key] = Value(self, emit(self.builder, *map(self.vector, values)))
@@ -61,7 +62,7 @@ class Tracer:
 
 class Value(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, tracer: Tracer, vector: Any) -> None:
-        self.tracer, self.vector = tracer, vector
+        self.tracer, self.vector, self.number = tracer, vector, next(tracer.numbers)
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *values: Any, **_: Any) -> Any:
         return self.tracer.apply(function.__name__, *values)
@@ -72,23 +73,27 @@ class Pointer:
 
     def __init__(self, tracer: Tracer, address: Any) -> None:
         self.tracer, self.address = tracer, address
-        self.loaded: dict[int, Value] = {}
 
     def _at(self, index: int) -> Any:
         return self.tracer.builder.gep(self.address, [ir.IntType(64)(index)])
 
     def __getitem__(self, index: int) -> Value:
-        """The value that it had when first read."""
-        if index not in self.loaded:
-            self.loaded[index] = Value(self.tracer, self.tracer.builder.load(self._at(index), align=8))
-        return self.loaded[index]
+        """Read again after any write, so that values come from their own place rather than being spilled."""
+        key = "load", self.address.name, index
+        if key not in self.tracer.known:
+            self.tracer.known[key] = Value(self.tracer, self.tracer.builder.load(self._at(index), align=8))
+        return self.tracer.known[key]
 
-    def read(self, count: int, start: int = 0) -> list[Value]:
-        return [self[start + i] for i in range(count)]
+    def part(self, start: int) -> "Pointer":
+        return Pointer(self.tracer, self._at(start))
+
+    def read(self, count: int) -> list[Value]:
+        return [self[i] for i in range(count)]
 
     def write(self, values: list[Any], start: int = 0) -> None:
         for i, value in enumerate(values):
             self.tracer.builder.store(self.tracer.vector(value), self._at(start + i), align=8)
+        self.tracer.known.clear()
 
 
 def trace(module: ir.Module, name: str, body: Callable[..., None]) -> ir.Function:
