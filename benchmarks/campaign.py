@@ -76,7 +76,9 @@ def compare(
     return "OUTSIDE TOLERANCE", worst
 
 
-def check(model: Model, drawn: dict[str, np.ndarray], data: xr.Dataset, count: int, seed: int) -> list[tuple[str, float]]:
+def check(
+    model: Model, drawn: dict[str, np.ndarray], data: xr.Dataset, count: int, seed: int
+) -> list[tuple[str, float]]:
     """`compare` for a random sample of the converged solves with a control."""
     converged, peers = np.argwhere(data.converged.values[1:]), dict[int, Peer]()
     return [

@@ -15,18 +15,22 @@ from bednet.solver.problem import Problem
 from bednet.solver.record import Record, Rows
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
+from bednet.solver.sliding import slide
 from bednet.solver.stepping import FITTED, TOO_MANY_STEPS, Fit
 from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, RESIDUAL
 from bednet.solver.totals import Totals, totals
 
-ROUNDS = 12
+ROUNDS = 14
 CALM_ROUNDS = 5  # with accurate totals, after which controls that keep changing are left as they are
 # Multiples of the tolerance: for one step of the first mesh, for outcomes, and for a control's change over one step,
 # as `meshes.control_change` measures it.
-STEP, OUTCOMES, SHAPE = 10, 20, 20
-SWITCH_WEIGHT = 10  # a control that enters linearly jumps, and its change measures the error of a switching time
+STEP, OUTCOMES, SHAPE = 10, 20, 30
+SWITCH_WEIGHT = 15  # a control that enters linearly jumps, and its change measures the error of a switching time
 ROUNDED = 0.3  # the share of what rounding off kinks does to the objective that counts as error
-# A solve is given up when its mesh has grown past this many steps plus this many times the first mesh.
+# From the third round on, an outcome's error counts against at least this share of its largest value among the
+# strategies. A trace of effort in a flat optimum would otherwise be refined without end.
+AMONG_STRATEGIES = 0.02
+# A solve is given up when its mesh has grown past this many steps plus this many times the first mesh,
 MOST_STEPS, MOST_GROWTH = 4000, 16
 NEWTON_WORK = 0.2  # or when Newton's iterations times steps pass this share of that, times `max_iterations`
 
@@ -43,7 +47,27 @@ class _Progress(Rows):
     stalled: np.ndarray  # rounds in a row in which the optimiser failed
     calm: np.ndarray  # and in which the totals were accurate
     excess: np.ndarray  # this round's worst error, as a multiple of what is allowed
-    misled: np.ndarray  # whether the last refinement failed to halve it
+    misled: np.ndarray  # how many refinements failed to halve it
+
+    @staticmethod
+    def start(
+        problem: Problem, coarse: Schedules, settings: Settings, floors: np.ndarray, first_order: np.ndarray
+    ) -> "_Progress":
+        count = len(problem)
+        return _Progress(
+            row=np.arange(count),
+            floors=floors,
+            first_order=first_order.copy(),
+            weights=np.where(problem.curvature() == 0, SWITCH_WEIGHT, 1.0) / (SHAPE * settings.tolerance),
+            step_tolerance=np.full(count, STEP * settings.tolerance),
+            most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
+            excess=np.full(count, np.inf),
+            **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled")},
+        )
+
+    def spent(self, fine: Schedules, settings: Settings) -> np.ndarray:
+        tired = self.work > NEWTON_WORK * settings.max_iterations * self.most_steps
+        return (fine.steps > self.most_steps) | tired | (self.stalled >= 3)
 
 
 def settle(
@@ -60,29 +84,18 @@ def settle(
     `problem` holds are left as `coarse` has them. Rows with the same `owner` are rivals, and one that is surely beaten
     is not refined further.
     """
-    record, count = Record.blank(problem), len(problem)
-    found, latest = list[Schedules](), np.arange(count)  # each round's schedules, and each row's answer among them
-    live = _Progress(
-        row=np.arange(count),
-        floors=floors,
-        first_order=first_order.copy(),
-        weights=np.where(problem.curvature() == 0, SWITCH_WEIGHT, 1.0) / (SHAPE * settings.tolerance),
-        step_tolerance=np.full(count, STEP * settings.tolerance),
-        most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
-        work=np.zeros(count),
-        stalled=np.zeros(count, int),
-        calm=np.zeros(count, int),
-        excess=np.full(count, np.inf),
-        misled=np.zeros(count, bool),
-    )
+    record, live = Record.blank(problem), _Progress.start(problem, coarse, settings, floors, first_order)
+    found, latest = list[Schedules](), live.row.copy()  # each round's schedules, and each row's answer among them
+    points = problem["setting"][:, 0].astype(int)
 
     def optimise(schedules: Schedules, slack: float) -> np.ndarray:
         nonlocal problem
         problem = problem.sharper()
         results, second_order = descend(problem, schedules, settings, slack, live.first_order, WARM)
-        record.iterations[live.row] += results[:, ITERATIONS].astype(int)
+        iterations = results[:, ITERATIONS].astype(int)
+        record.iterations[live.row] += iterations
         record.second_order[live.row] |= second_order
-        live.work += second_order * results[:, ITERATIONS] * schedules.steps
+        live.work += second_order * iterations * schedules.steps * (1 + schedules.implicit)
         live.first_order &= ~second_order
         return results
 
@@ -90,39 +103,45 @@ def settle(
         before, fine = totals(problem, coarse), meshes.halved(coarse)
         results = optimise(fine, FINE)
         after, optimal = totals(problem, fine), results[:, CONVERGED] == 1
-        errors = differences(before, after, live.floors)
+        if attempt == 2:
+            live.floors = np.maximum(live.floors, AMONG_STRATEGIES * _largest(record, points)[live.row])
+        errors = differences(before, after, floors[live.row])
+        excess = _excess(errors if attempt < 2 else differences(before, after, live.floors), settings)
         if problem["kinks"].size:
             rounded = Totals(after.table.copy())
             np.copyto(rounded.values[:, 0], results[:, OBJECTIVE], where=~live.first_order & problem.free.any(axis=1))
-            errors = np.maximum(errors, ROUNDED * differences(rounded, after, live.floors))
-        excess, change = _excess(errors, settings), meshes.control_change(problem, coarse, fine, live.weights)
+            bias = ROUNDED * differences(rounded, after, live.floors)
+            errors, excess = np.maximum(errors, bias), np.maximum(excess, _excess(bias, settings))
+        change = meshes.control_change(problem, coarse, fine, live.weights)
         rough = np.maximum.reduceat(change, coarse.offsets[:-1]) > 1
+        misled, live.excess = excess > np.maximum(0.5 * live.excess, 1), excess
+        live.misled += misled
+        live.stalled, live.calm = np.where(optimal, 0, live.stalled + 1), np.where(excess <= 1, live.calm + 1, 0)
+        # An error that has twice failed to fall can also dip by chance.
+        accurate = live.calm >= np.where(live.misled >= 2, 2, 1)
 
         # An accurate answer stands if the optimiser then fails on a finer mesh, and finds nothing better.
-        earlier = Totals(record.table[live.row])
-        better = (after.values < earlier.values) & (differences(earlier, after, live.floors) > settings.tolerance)
-        new = optimal | better[:, 0] | ~record.converged[live.row]
+        with np.errstate(invalid="ignore"):
+            lower = record.objective[live.row] - after.values[:, 0] > settings.tolerance * abs(after.values[:, 0])
+        new = optimal | lower | ~record.converged[live.row]
         rows = live.row[new]
         record.table[rows], record.residual[rows] = after.table[new], results[new, RESIDUAL]
         record.error[rows], record.outcome_error[rows] = errors[new, 0], errors[new, 1:].max(axis=1, initial=0)
-        record.optimal[rows], record.accurate[rows], record.rough[rows] = optimal[new], excess[new] <= 1, rough[new]
+        record.optimal[rows], record.accurate[rows], record.rough[rows] = optimal[new], accurate[new], rough[new]
+        latest[rows] = sum(map(len, found)) + np.flatnonzero(new)
         found.append(fine)
-        latest[rows] = sum(map(len, found[:-1])) + np.flatnonzero(new)
 
-        live.misled, live.excess = excess > np.maximum(0.5 * live.excess, 1), excess
-        live.stalled, live.calm = np.where(optimal, 0, live.stalled + 1), np.where(excess <= 1, live.calm + 1, 0)
         settled = record.converged[live.row] & (~(rough & new) | (live.calm >= CALM_ROUNDS))
         undefined = np.isfinite(before.undefined_at) & np.isfinite(after.undefined_at) & (errors[:, 0] < 1e-2)
-        spent = (fine.steps > live.most_steps) | (live.work > NEWTON_WORK * settings.max_iterations * live.most_steps)
-        going = ~(settled | undefined | spent | (live.stalled >= 3))
+        going = ~(settled | undefined | live.spent(fine, settings))
         if owner is not None:
             going &= ~_beaten(record, owner, settings)[live.row]
         if not going.any() or attempt == ROUNDS - 1:
             break
 
-        change = change[np.repeat(going, coarse.steps + 1)]
+        change, halve = change[np.repeat(going, coarse.steps + 1)], (misled | (live.misled >= 2))[going]
         problem, coarse, fine, live = problem.take(going), coarse.take(going), fine.take(going), live.take(going)
-        fit = _next_mesh(problem, coarse, fine, Totals(before.table[going]), change, live, settings)
+        fit = _next_mesh(problem, coarse, fine, Totals(before.table[going]), change, halve, live, settings)
         record.note(live.row, fit)
         coarse, going = fit.schedules, fit.outcome == FITTED
         if not going.all():
@@ -130,8 +149,17 @@ def settle(
             problem, coarse, live = problem.take(going), coarse.take(going), live.take(going)
             if not going.any():
                 break
+        if not problem.capped:
+            coarse = slide(problem, coarse, problem.linear.any(axis=1) | (attempt > 0))
         optimise(coarse, COARSE)
     return record, found[0] if len(found) == 1 else Schedules.concatenate(found).take(latest)
+
+
+def _largest(record: Record, points: np.ndarray) -> np.ndarray:
+    """For each row, the largest of each outcome among the settled rows at its point; 0 for the objective."""
+    largest = np.zeros((points.max() + 1, record.totals.values.shape[1]))
+    np.fmax.at(largest[:, 1:], points[record.converged], abs(record.totals.values[record.converged, 1:]))
+    return largest[points]
 
 
 def _beaten(record: Record, owner: np.ndarray, settings: Settings) -> np.ndarray:
@@ -171,6 +199,7 @@ def _next_mesh(
     fine: Schedules,
     before: Totals,
     change: np.ndarray,
+    halve: np.ndarray,
     live: _Progress,
     settings: Settings,
 ) -> Fit:
@@ -180,7 +209,7 @@ def _next_mesh(
     live.step_tolerance /= np.where(too_long, np.clip(6 * np.minimum(integration, 50), 4, 300), 1)
     pieces = _pieces(coarse, change, np.where(live.excess / 1.5 > integration, live.excess, 0))
     # Controls may change in one place through an error made in another; then only halving everything helps.
-    pieces[np.repeat(live.misled, coarse.steps + 1)] = 2
+    pieces[np.repeat(halve, coarse.steps + 1)] = 2
     fit = stepping.fit(problem, meshes.split(coarse, fine, pieces), live.step_tolerance)
     # The step test can miss the cause, as it does with forcing of the cost alone.
     least = coarse.steps * np.where(too_long | (live.stalled > 0), 1.1, 1)

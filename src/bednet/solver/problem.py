@@ -40,6 +40,7 @@ class Problem:
 
     The section `cap` is the cap on the last state, and a typical size of that state. `reach` is the least size that
     each control is expected to take, and `kinks` is the width over which Newton's method rounds off each kink.
+    Rows with the same `setting` differ only in their strategy or their start.
     """
 
     model: Model
@@ -56,10 +57,18 @@ class Problem:
         n, m = len(model.states), len(model.controls)
         kinks = len(kernels.arithmetic.roundings)
         sizes = {"constants": len(constants), "initial": n, "low": m, "high": m, "baseline": m}
-        sizes |= {"cap": 2, "reach": m, "kinks": kinks}
+        sizes |= {"cap": 2, "reach": m, "kinks": kinks, "setting": 1}
         ends = np.cumsum(list(sizes.values())).tolist()
         sections = {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
-        rows = [*constants, *model.evaluate(model.settings, known), cap, 1.0, *[1.0] * m, *[0.0] * kinks]
+        rows = [
+            *constants,
+            *model.evaluate(model.settings, known),
+            cap,
+            1.0,
+            *[1.0] * m,
+            *[0.0] * kinks,
+            np.arange(count),
+        ]
         problem = Problem(model, kernels, columns(rows, count), sections)
         with np.errstate(invalid="ignore"):
             width = problem["high"] - problem["low"]
@@ -103,6 +112,11 @@ class Problem:
     @property
     def free(self) -> np.ndarray:
         return self["low"] < self["high"]
+
+    @property
+    def linear(self) -> np.ndarray:
+        """The free controls that enter H linearly."""
+        return (self.curvature() == 0) & self.free
 
     @property
     def capped(self) -> str:

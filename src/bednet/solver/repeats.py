@@ -38,6 +38,7 @@ def distinct(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         results = [*model.rates(t, x, resting, c), *model.diagonal(t, x, [_Uses()] * len(resting), c)]
         used = _constants([*results, *model.outcomes(t, x, resting, c), *model.terminal(t, x, c)])
     key = problem.data.copy()
+    key[:, problem.sections["setting"]] = 0
     unused = sorted(set(range(len(c))) - used)
     key[:, unused] = np.isfinite(key[:, unused])
     key = np.ascontiguousarray(key[:, (key != key[0]).any(axis=0)])

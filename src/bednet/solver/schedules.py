@@ -37,6 +37,11 @@ class Schedules:
     def remeshed(self, counts: np.ndarray, nodes: np.ndarray) -> "Schedules":
         return Schedules(offsets_of(counts), nodes, self.implicit.copy(), self.multiplier.copy(), self.capped)
 
+    def like(self, rows: Sequence[int], nodes: Sequence[np.ndarray]) -> "Schedules":
+        """Other nodes for these rows, which may repeat."""
+        offsets = offsets_of(np.array([len(part) for part in nodes]))
+        return Schedules(offsets, np.concatenate(nodes), self.implicit[rows], self.multiplier[rows], self.capped)
+
     def take(self, rows: Any) -> "Schedules":
         """A copy of the rows chosen by indices or a mask."""
         rows = np.arange(len(self))[rows]

@@ -45,7 +45,8 @@ def restart_losers(
         level = [index for index, strategy in enumerate(strategies) if len(strategy) == size]
         rows = np.concatenate([index * points + np.arange(points) for index in level])
         subsets = np.concatenate([best_subset(problem, record, strategies, index) for index in level])
-        losing = _loses(record, rows, subsets, 0.1 * settings.tolerance) | ~record.converged[rows]
+        losing = _loses(record, rows, subsets, 0.1 * settings.tolerance) | ~record.optimal[rows]
+        losing |= ~(record.error[rows] <= settings.tolerance)
         rows, subsets = rows[losing & (subsets >= 0)], subsets[losing & (subsets >= 0)]
         if len(rows):
             schedules = improve(problem, record, schedules, rows, schedules.take(subsets), settings, floors)

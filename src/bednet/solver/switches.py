@@ -1,6 +1,7 @@
 """Switching times of the controls that enter the Hamiltonian linearly."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ SHORTEST_ARC = 2e-3  # of the horizon; anything shorter between two arcs is the 
 
 def switching_times(problem: Problem, schedules: Schedules, solved: np.ndarray) -> np.ndarray | None:
     """(row, control, switch), padded with NaN; None if no free control enters linearly."""
-    linear = (problem.curvature() == 0) & problem.free
+    linear = problem.linear
     if not linear.any():
         return None
     found = {}
@@ -27,26 +28,35 @@ def switching_times(problem: Problem, schedules: Schedules, solved: np.ndarray) 
     return table
 
 
-def switches(t: np.ndarray, u: np.ndarray, low: float, high: float) -> list[float]:
-    """The times at which a piecewise-linear control passes between its bounds and singular arcs.
+class Arc(NamedTuple):
+    first: int
+    last: int
+    side: int  # -1 at the lower bound, 1 at the upper one, and 0 between them
 
-    A jump between bounds is placed where a true step would have the same integral as the mesh's ramp.
-    """
+
+def arcs(t: np.ndarray, u: np.ndarray, low: float, high: float) -> list[Arc]:
+    """The runs of nodes over which a piecewise-linear control keeps to one bound, or off both."""
     margin = AT_BOUND * (high - low if np.isfinite(high - low) else np.ptp(u))
     side = np.where(u <= low + margin, -1, np.where(u >= high - margin, 1, 0))
     starts = np.flatnonzero(np.diff(side, prepend=2))
-    runs = zip(starts, [*(starts[1:] - 1), len(t) - 1], strict=True)
-    arcs: list[tuple[int, int]] = []
-    for first, last in runs:
+    found: list[Arc] = []
+    for first, last in zip(starts, [*(starts[1:] - 1), len(t) - 1], strict=True):
         if t[last] - t[first] > SHORTEST_ARC * t[-1] * (0.25 if side[first] else 1):
-            joins = arcs and side[arcs[-1][0]] == side[first]
-            arcs.append((arcs.pop()[0] if joins else first, last))
-    times = []
-    for (_, end), (start, _) in itertools.pairwise(arcs):
-        if side[end] and side[start]:
-            area = np.trapezoid(u[end : start + 1] - u[start], t[end : start + 1])
-            times.append(float(t[end] + area / (u[end] - u[start])))
-        else:
-            edge = end if side[end] else start - 1
-            times.append(float(0.5 * (t[edge] + t[edge + 1])))
-    return times
+            joins = found and found[-1].side == side[first]
+            found.append(Arc(found.pop().first if joins else first, last, side[first]))
+    return found
+
+
+def jump_time(t: np.ndarray, u: np.ndarray, before: Arc, after: Arc) -> float:
+    """A jump between bounds is placed where a true step would have the same integral as the mesh's ramp."""
+    end, start = before.last, after.first
+    if before.side and after.side:
+        area = np.trapezoid(u[end : start + 1] - u[start], t[end : start + 1])
+        return float(t[end] + area / (u[end] - u[start]))
+    edge = end if before.side else start - 1
+    return float(0.5 * (t[edge] + t[edge + 1]))
+
+
+def switches(t: np.ndarray, u: np.ndarray, low: float, high: float) -> list[float]:
+    """The times at which the control passes between its bounds and singular arcs."""
+    return [jump_time(t, u, *pair) for pair in itertools.pairwise(arcs(t, u, low, high))]

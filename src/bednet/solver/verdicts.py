@@ -114,6 +114,6 @@ def _status(problem: Problem, record: Record, settings: Settings) -> str:
         )
     worst = max(record.error[0], record.outcome_error[0])
     remedy = "loosen solver.tolerance"
-    if ((problem.curvature() == 0) & problem.free).any():
+    if problem.linear.any():
         remedy = "a control with a linear cost may be pulsing: add a small quadratic cost, or " + remedy
     return f"inaccurate: finer meshes still change the controls, and the totals by {worst:.1g}; {remedy}"
