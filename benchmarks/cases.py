@@ -87,6 +87,5 @@ def run_peer(peer: Peer, runs: list[list[Point]], give_up: bool = False) -> tupl
                 seconds.append(time.process_time() - started)
                 worst = max(worst, np.nan_to_num(point.misfit(peer.answer(arguments)), nan=np.inf))
             if give_up and worst > 1:
-                runs.insert(0, runs.pop(runs.index(run)))  # the next mesh meets its likeliest failure first
                 return np.inf, worst
     return float(np.mean(seconds)), worst

@@ -3,7 +3,7 @@
 It takes about twenty minutes. Its result is `PEERS` in `benchmarks.speed`, which checks the accuracy again in each run.
 """
 
-import itertools
+import multiprocessing
 import sys
 from dataclasses import replace
 
@@ -12,12 +12,24 @@ from bednet.model.definition import Model
 from benchmarks.cases import GRIDS, Point, run_peer, sample
 from benchmarks.peer import Method, Peer
 
-INTERVALS = (6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200)
+PATIENCE = 15  # seconds
+INTERVALS = (8, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128)
 SUBSTEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 
 
+def _trial(model: str, method: Method, runs: list[list[Point]]) -> tuple[float, float]:
+    return run_peer(Peer(bednet.load_model(model), method), runs, give_up=True)
+
+
 def _time(model: Model, method: Method, runs: list[list[Point]]) -> float:
-    seconds, worst = run_peer(Peer(model, method), runs, give_up=True)
+    # FATROP may never return once unstable steps give it a NaN.
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        try:
+            seconds, worst = pool.apply_async(_trial, (model.name, method, runs)).get(
+                PATIENCE * (1 + 5 * method.compiled)
+            )
+        except multiprocessing.TimeoutError:
+            seconds = worst = float("inf")
     print(f"  {method.solver}, {method}: {1e3 * seconds:.1f} ms, misfit {worst:.2g}", flush=True)
     return seconds
 
@@ -33,7 +45,7 @@ def _coarsest(model: Model, family: Method, runs: list[list[Point]]) -> dict[Met
     if found:
         at = INTERVALS.index(method.intervals)
         for intervals in INTERVALS[max(at - 2, 0) : at + 2]:
-            for substeps in (s for s in SUBSTEPS if 24 <= s * intervals <= 320):
+            for substeps in (s for s in SUBSTEPS if 48 <= s * intervals <= 320):
                 shooting = replace(family, intervals=intervals, substeps=substeps)
                 if (seconds := _time(model, shooting, runs)) < float("inf"):
                     found[shooting] = seconds
@@ -43,7 +55,7 @@ def _coarsest(model: Model, family: Method, runs: list[list[Point]]) -> dict[Met
 
 def tune(name: str) -> None:
     model, runs, found = bednet.load_model(name), sample(name), {}
-    for linear, grading in itertools.product((True, False), (1.0, 0.5)):
+    for linear, grading in ((True, 1.0), (True, 0.5), (False, 1.0)):
         found |= _coarsest(model, Method("fatrop", linear=linear, grading=grading, tolerance=1e-8, warm=True), runs)
     # Compiling favours shooting on few intervals, whose time is in the model's functions, so that goes on too.
     fewest = min(found, key=lambda method: (not method.substeps, method.intervals, found[method]))

@@ -150,7 +150,7 @@ def settle(
             if not going.any():
                 break
         if not problem.capped:
-            coarse = slide(problem, coarse, problem.linear.any(axis=1) | (attempt > 0))
+            coarse = slide(problem, coarse)
         optimise(coarse, COARSE)
     return record, found[0] if len(found) == 1 else Schedules.concatenate(found).take(latest)
 

@@ -12,14 +12,15 @@ import numpy as np
 
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
-from bednet.solver.switches import Arc, arcs, jump_time
+from bednet.solver.switches import Arc, arcs
 from bednet.solver.totals import totals
 
-RAMP = 1e-6  # half the time that a jump takes, as a share of the horizon
-PROBE = 1e-3  # and the step of the finite differences
-MOST_NODES = 3  # on a ramp; with more, the mesh resolves it and there is no trap
+# As shares of the horizon: the longest ramp that counts as a jump, and the steps of the finite differences. Long
+# steps come first, since the integration error wavers as a jump passes the nodes.
+LONGEST_RAMP = 0.1
+PROBES = (0.02, 0.02, 0.02, 0.005, 0.005, 0.001, 0.001)
 MOST_COUPLED = 6  # past this many jumps, only neighbours are taken to interact
-ITERATIONS = 8
+STEEP = 0.25  # of the range in one step; a gentler ramp is resolved by the mesh, and has no trap
 
 
 class _Jump(NamedTuple):
@@ -35,33 +36,38 @@ class _Row:
         self.jumps = [
             _Jump(1 + j, before, after)
             for j in np.flatnonzero(low < high)
-            for before, after in itertools.pairwise(arcs(t, self.nodes[:, 1 + j], low[j], high[j]))
-            if before.side * after.side < 0 and after.first - before.last <= MOST_NODES + 1
+            for before, after in itertools.pairwise(a for a in arcs(t, self.nodes[:, 1 + j], low[j], high[j]) if a.side)
+            if before.side != after.side and t[after.first] - t[before.last] <= LONGEST_RAMP * horizon
         ]
-        self.times = np.array([jump_time(t, self.nodes[:, j], before, after) for j, before, after in self.jumps])
+        self.shifts = np.zeros(len(self.jumps))
         # Each may use up a little less than half of an arc, so that two never meet.
-        self.earliest = self.times - 0.45 * np.array([t[arc.last] - t[arc.first] for _, arc, _ in self.jumps])
-        self.latest = self.times + 0.45 * np.array([t[arc.last] - t[arc.first] for _, _, arc in self.jumps])
+        self.earliest = -0.45 * np.array([t[arc.last] - t[arc.first] for _, arc, _ in self.jumps])
+        self.latest = 0.45 * np.array([t[arc.last] - t[arc.first] for _, _, arc in self.jumps])
 
-    def jumping_at(self, times: np.ndarray) -> np.ndarray:
-        """The nodes, with two more for each jump."""
-        old, ramp = self.nodes[:, 0], RAMP * self.horizon
-        t = np.unique(np.concatenate([old, times - ramp, times + ramp]))
+    def shifted(self, shifts: np.ndarray) -> np.ndarray:
+        """The nodes, and more for each ramp at its new place."""
+        old = self.nodes[:, 0]
+        ramps = [slice(before.last, after.first + 1) for _, before, after in self.jumps]
+        t = np.unique(np.concatenate([old, *(old[ramp] + shift for ramp, shift in zip(ramps, shifts, strict=True))]))
         nodes = np.column_stack([t, *(np.interp(t, old, column) for column in self.nodes.T[1:])])
-        for (j, before, after), time in zip(self.jumps, times, strict=True):
-            changed = (t >= min(old[before.last], time - ramp)) & (t <= max(old[after.first], time + ramp))
-            nodes[changed, j] = np.where(t[changed] < time, self.nodes[before.last, j], self.nodes[after.first, j])
+        for jump, ramp, shift in zip(self.jumps, ramps, shifts, strict=True):
+            changed = (t >= old[ramp][0] + min(shift, 0)) & (t <= old[ramp][-1] + max(shift, 0))
+            nodes[changed, jump.control] = np.interp(t[changed], old[ramp] + shift, self.nodes[ramp, jump.control])
         return np.concatenate([nodes, self.tail])
 
     def search(self) -> Generator[np.ndarray, np.ndarray, None]:
-        """Newton's method on `times`. Yields sets of times, and is sent the objective of each."""
-        count = len(self.jumps)
-        probe = np.minimum(PROBE * self.horizon, 0.1 * np.minimum(self.times - self.earliest, self.latest - self.times))
-        moves, order = np.diag(probe), np.argsort(self.times)
+        """Newton's method on `shifts`. Yields sets of them, and is sent the objective of each."""
+        count, order = len(self.jumps), np.argsort([jump.before.last for jump in self.jumps])
         pairs = itertools.combinations(order, 2) if count <= MOST_COUPLED else itertools.pairwise(order)
         i, j = np.array([*pairs], int).reshape(-1, 2).T
-        for _ in range(ITERATIONS):
-            values = yield self.times + np.vstack([np.zeros(count), moves, -moves, moves[i] + moves[j]])
+        exhausted = None
+        for share in PROBES:
+            if share == exhausted:
+                continue
+            # The margin beyond the limits leaves room for a probe.
+            probe = np.minimum(share * self.horizon, 0.1 * np.minimum(-self.earliest, self.latest))
+            moves = np.diag(probe)
+            values = yield self.shifts + np.vstack([np.zeros(count), moves, -moves, moves[i] + moves[j]])
             if not np.isfinite(values).all():
                 return
             later, earlier, both = np.split(values[1:] - values[0], [count, 2 * count])
@@ -70,20 +76,26 @@ class _Row:
             sizes, axes = np.linalg.eigh(bends)
             sizes = abs(sizes) + 1e-13 * abs(values[0]) + 1e-300
             step = probe * (axes @ (axes.T @ (earlier - later) / (2 * sizes)))
-            if abs(step).max() < 10 * RAMP * self.horizon:
-                return
-            trials = np.clip(self.times + np.outer([2, 1, 0.4, 0.1, 0.02], step), self.earliest, self.latest)
+            trials = np.clip(self.shifts + np.outer([3, 1, 0.4, 0.1, 0.02], step), self.earliest, self.latest)
             reached = np.nan_to_num((yield trials), nan=np.inf)
-            if reached.min() >= values[0]:
-                return
-            self.times = trials[reached.argmin()]
+            best = trials[reached.argmin()] if reached.min() < values[0] else self.shifts
+            exhausted, self.shifts = share if (abs(best - self.shifts) < probe).all() else None, best
 
 
-def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> Schedules:
-    """The `chosen` rows, a mask, with each jump between bounds at its best time."""
+def _steep(problem: Problem, schedules: Schedules) -> np.ndarray:
+    """The rows with a control that crosses much of its range in one step, other than at the ends of the horizon."""
+    nodes, starts = schedules.nodes, schedules.offsets[:-1]
+    inner = (nodes[1:, 0] > nodes[:-1, 0]) & (nodes[1:, 0] < 0.98 * problem.model.horizon)
+    largest = np.maximum.reduceat(abs(np.diff(nodes[:, 1:], axis=0)) * inner[:, None], starts)
+    return (problem.free & (largest > STEEP * (problem["high"] - problem["low"]))).any(axis=1)
+
+
+def slide(problem: Problem, schedules: Schedules) -> Schedules:
+    """The schedules with each jump between bounds at its best time."""
     horizon = problem.model.horizon
     found = (
-        (r, _Row(schedules.row(r), problem["low"][r], problem["high"][r], horizon)) for r in np.flatnonzero(chosen)
+        (r, _Row(schedules.row(r), problem["low"][r], problem["high"][r], horizon))
+        for r in np.flatnonzero(_steep(problem, schedules))
     )
     rows = {index: row for index, row in found if row.jumps}
 
@@ -91,7 +103,7 @@ def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> Schedul
         return schedules
 
     def schedules_of(wanted: list[tuple[int, np.ndarray]]) -> Schedules:
-        parts = [rows[index].jumping_at(times) for index, times in wanted]
+        parts = [rows[index].shifted(shifts) for index, shifts in wanted]
         return schedules.like([index for index, _ in wanted], parts)
 
     # The searches take their steps together, so that their trials share the lanes.
@@ -99,11 +111,11 @@ def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> Schedul
     asked = {index: next(search) for index, search in searches.items()}
     while asked:
         batch = dict(itertools.islice(asked.items(), 32))
-        wanted = [(index, times) for index, trials in batch.items() for times in trials]
+        wanted = [(index, shifts) for index, trials in batch.items() for shifts in trials]
         values = totals(problem.take([index for index, _ in wanted]), schedules_of(wanted)).values[:, 0]
         for index, own in zip(batch, np.split(values, np.cumsum([*map(len, batch.values())])), strict=False):
             try:
                 asked[index] = searches[index].send(own)
             except StopIteration:
                 del asked[index]
-    return schedules.with_rows(np.array([*rows]), schedules_of([(index, row.times) for index, row in rows.items()]))
+    return schedules.with_rows(np.array([*rows]), schedules_of([(index, row.shifts) for index, row in rows.items()]))

@@ -22,6 +22,7 @@ OBJECTIVE, RESIDUAL, ITERATIONS, CONVERGED = range(4)  # columns of an optimiser
 MEMORY = 8  # a step must improve on the worst of this many earlier objectives
 PAIRS = 4  # of a step and its change of slope, for BFGS
 BACKTRACKS = 14
+SATURATED = 10  # the weight in the residual of a move close to the upper bound, where outcomes go with 1 - u
 
 
 class _Work(NamedTuple):
@@ -135,6 +136,7 @@ def _accept(e: Engine, w: _Work, steps: int, accepted: Lane, newest: int) -> tup
     expected = met = residual = gain = spread(0.0)
     for j in range(e.m):
         moves = squares = before = spread(0.0)
+        saturated = e.high[j] - 0.03 * (e.high[j] - e.low[j])
         for k in range(steps + 1):
             span = where(e.low[j] < e.high[j], w.spans[k, 0], 0.0)
             free, after = span > 0.0, w.curvature[k, j]
@@ -153,7 +155,7 @@ def _accept(e: Engine, w: _Work, steps: int, accepted: Lane, newest: int) -> tup
             inverse = w.inverse[k, j] = where(accepted, inverse, w.inverse[k, j])
             # The bounds come first, so that a NaN survives.
             update = where(free, minimum(e.high[j], maximum(e.low[j], u - slope * inverse)) - u, 0.0)
-            moves += span * update * update
+            moves += span * update * update * where(u > saturated, SATURATED**2, 1.0)
             squares += span * u * u
             gain -= where(abs(update) > 0.0, slope * update, 0.0)
         size = where(e.low[j] < e.high[j], size_squared(e, j, squares), 1.0)

@@ -47,7 +47,7 @@ def arcs(t: np.ndarray, u: np.ndarray, low: float, high: float) -> list[Arc]:
     return found
 
 
-def jump_time(t: np.ndarray, u: np.ndarray, before: Arc, after: Arc) -> float:
+def _time(t: np.ndarray, u: np.ndarray, before: Arc, after: Arc) -> float:
     """A jump between bounds is placed where a true step would have the same integral as the mesh's ramp."""
     end, start = before.last, after.first
     if before.side and after.side:
@@ -59,4 +59,4 @@ def jump_time(t: np.ndarray, u: np.ndarray, before: Arc, after: Arc) -> float:
 
 def switches(t: np.ndarray, u: np.ndarray, low: float, high: float) -> list[float]:
     """The times at which the control passes between its bounds and singular arcs."""
-    return [jump_time(t, u, *pair) for pair in itertools.pairwise(arcs(t, u, low, high))]
+    return [_time(t, u, *pair) for pair in itertools.pairwise(arcs(t, u, low, high))]
