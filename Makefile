@@ -6,7 +6,7 @@ PYTHON ?=
 CORES ?=
 RUN := .venv/bin/python -m
 
-.PHONY: all test lint test-install test-cluster bench bench-speed bench-uncertainty bench-scale campaign
+.PHONY: all test lint test-install test-cluster bench bench-speed bench-anatomy bench-uncertainty bench-scale campaign
 .NOTPARALLEL:  # benchmarks need the cores to themselves, and two installs would collide
 
 all: .venv/has-bednet
@@ -28,9 +28,9 @@ test-install: .venv/has-test
 test-cluster: .venv/has-test .venv/has-cluster
 	$(RUN) pytest -m cluster tests/cluster
 
-bench: bench-speed bench-uncertainty bench-scale
+bench: bench-speed bench-anatomy bench-uncertainty bench-scale
 
-bench-speed bench-uncertainty bench-scale: .venv/has-test
+bench-speed bench-anatomy bench-uncertainty bench-scale: .venv/has-test
 	$(RUN) benchmarks.$(@:bench-%=%)
 
 campaign: .venv/has-test

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from benchmarks.peer import functions
 from bednet.model.definition import Model
+from benchmarks.peer import functions
 
 
 def integrate(model: Model, values: Mapping[str, float], times: np.ndarray, controls: np.ndarray) -> dict[str, float]:

@@ -15,7 +15,7 @@ from bednet.solver.problem import Problem
 from bednet.solver.record import Record, Rows
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
-from bednet.solver.sliding import slide
+from bednet.solver.sliding import slide, steep
 from bednet.solver.stepping import FITTED, TOO_MANY_STEPS, Fit
 from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, RESIDUAL
 from bednet.solver.totals import Totals, totals
@@ -58,7 +58,7 @@ class _Progress(Rows):
             row=np.arange(count),
             floors=floors,
             first_order=first_order.copy(),
-            weights=np.where(problem.curvature() == 0, SWITCH_WEIGHT, 1.0) / (SHAPE * settings.tolerance),
+            weights=np.where(problem.curvature() == 0, SWITCH_WEIGHT, 1.0),
             step_tolerance=np.full(count, STEP * settings.tolerance),
             most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
             excess=np.full(count, np.inf),
@@ -112,7 +112,7 @@ def settle(
             np.copyto(rounded.values[:, 0], results[:, OBJECTIVE], where=~live.first_order & problem.free.any(axis=1))
             bias = ROUNDED * differences(rounded, after, live.floors)
             errors, excess = np.maximum(errors, bias), np.maximum(excess, _excess(bias, settings))
-        change = meshes.control_change(problem, coarse, fine, live.weights)
+        change = meshes.control_change(problem, coarse, fine, live.weights) / (SHAPE * settings.tolerance)
         rough = np.maximum.reduceat(change, coarse.offsets[:-1]) > 1
         misled, live.excess = excess > np.maximum(0.5 * live.excess, 1), excess
         live.misled += misled
@@ -144,13 +144,13 @@ def settle(
         fit = _next_mesh(problem, coarse, fine, Totals(before.table[going]), change, halve, live, settings)
         record.note(live.row, fit)
         coarse, going = fit.schedules, fit.outcome == FITTED
+        if not problem.capped:
+            coarse = slide(problem, coarse, going & steep(problem, fine))
         if not going.all():
             record.table[live.row[~going & (fit.outcome != TOO_MANY_STEPS)]] = np.nan
             problem, coarse, live = problem.take(going), coarse.take(going), live.take(going)
             if not going.any():
                 break
-        if not problem.capped:
-            coarse = slide(problem, coarse)
         optimise(coarse, COARSE)
     return record, found[0] if len(found) == 1 else Schedules.concatenate(found).take(latest)
 

@@ -6,7 +6,7 @@ from bednet.solver.newton import newton
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
-from bednet.solver.sweep import CONVERGED, ITERATIONS, sweep
+from bednet.solver.sweep import CONVERGED, ITERATIONS, Known, sweep
 
 # Residuals to reach, as multiples of the tolerance, on the coarser and the finer mesh of a pair. The residual is a
 # relative error of the controls, and the objective's error is of its square.
@@ -28,18 +28,17 @@ def descend(
     slack: float,
     first_order: np.ndarray,
     barrier: float,
-    known: np.ndarray | None = None,
+    known: Known | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Optimise `schedules` in place. Returns the optimisers' results, and who needed Newton's method.
 
     Rows that are `first_order` go to the sweep, and on to Newton's method if that fails. A sweep also stops where it
-    reaches the objective `known` from another start.
+    reaches the optimum `known` from another start.
     """
     results, tolerance = np.zeros((len(problem), 4)), slack * settings.tolerance
     free = problem.free.any(axis=1)
     results[~free, CONVERGED] = 1
-    near = None if known is None else known[:, None] + abs(known[:, None]) * [-0.9, 0.9] * settings.tolerance
-    sweep(problem, schedules, free & first_order, results, tolerance, min(SWEEP_PASSES, settings.max_iterations), near)
+    sweep(problem, schedules, free & first_order, results, tolerance, min(SWEEP_PASSES, settings.max_iterations), known)
     left, passes = results[:, CONVERGED] == 0, results[:, ITERATIONS].copy()
     newton(problem.rounded(), schedules, left, results, tolerance, settings.max_iterations, barrier)
     results[left, ITERATIONS] += passes[left]

@@ -8,6 +8,7 @@ from bednet.solver.jit import compiled
 from bednet.solver.passes import SMALLEST_CONTROL
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules, offsets_of
+from bednet.solver.switches import AT_BOUND
 
 INTERVALS = 12
 FORCED_INTERVALS = 96  # where the equations depend on t, whose short events an error estimate can step over
@@ -72,11 +73,12 @@ def _halve(offsets: np.ndarray, nodes: np.ndarray, result: np.ndarray) -> None:
 def control_change(problem: Problem, coarse: Schedules, fine: Schedules, weights: np.ndarray) -> np.ndarray:
     """For the step that starts at each coarse node: its share of the horizon, times how far halving moved a control.
 
-    The move is relative to the control's root mean square, and multiplied by the control's entry in `weights`.
+    The move is relative to the control's root mean square. Where the step meets a bound, it is multiplied by the
+    control's entry in `weights`.
     """
     change = np.zeros(len(coarse.nodes))
-    widths = problem["high"] - problem["low"]
-    _control_change(coarse.offsets, coarse.nodes, fine.nodes, widths, weights, float(problem.model.horizon), change)
+    bounds = np.stack([problem["low"], problem["high"]], axis=2)
+    _control_change(coarse.offsets, coarse.nodes, fine.nodes, bounds, weights, float(problem.model.horizon), change)
     return change
 
 
@@ -85,25 +87,27 @@ def _control_change(
     offsets: np.ndarray,
     coarse: np.ndarray,
     fine: np.ndarray,
-    widths: np.ndarray,
+    bounds: np.ndarray,
     weights: np.ndarray,
     horizon: float,
     change: np.ndarray,
 ) -> None:
     for row in range(len(offsets) - 1):
         for j in range(1, coarse.shape[1]):
-            width, squares = widths[row, j - 1], 0.0
+            low, high = bounds[row, j - 1, 0], bounds[row, j - 1, 1]
+            width, squares = high - low, 0.0
             if width <= 0:
                 continue
             for k in range(offsets[row], offsets[row + 1] - 1):
                 squares += (coarse[k + 1, 0] - coarse[k, 0]) * fine[2 * k - row + 1, j] ** 2
             size = min(max(math.sqrt(squares / horizon), SMALLEST_CONTROL * min(width, 1.0)), width)
-            scale = weights[row, j - 1] / (size * horizon)
             for k in range(offsets[row], offsets[row + 1] - 1):
                 at, start, end = 2 * k - row, coarse[k, j], coarse[k + 1, j]
                 ends = 0.5 * (abs(fine[at, j] - start) + abs(fine[at + 2, j] - end))
                 move = max(ends, abs(fine[at + 1, j] - 0.5 * (start + end)))
-                change[k] = max(change[k], (coarse[k + 1, 0] - coarse[k, 0]) * move * scale)
+                if min(start, end) - low < AT_BOUND * size or high - max(start, end) < AT_BOUND * size:
+                    move *= weights[row, j - 1]
+                change[k] = max(change[k], (coarse[k + 1, 0] - coarse[k, 0]) * move / (size * horizon))
 
 
 def split(coarse: Schedules, fine: Schedules, pieces: np.ndarray) -> Schedules:

@@ -25,6 +25,9 @@ FINAL_BARRIER = 1e-8
 TO_BOUNDARY = 0.995  # the largest share of its slack that a control may use up in one step
 CAP_TOLERANCE = 1e-7
 BACKTRACKS = 12
+# On a singular arc, a zigzag from node to node adds nothing over any step, and would be free. So a control that enters
+# linearly pays for its changes: about what a jump loses anyway by taking a whole step, which vanishes with the mesh.
+TENSION = 0.2
 
 
 class _Work(NamedTuple):
@@ -78,7 +81,7 @@ def _newton(e: Engine, batch: Batch, w: _Work, r: Riccati, tolerance: float, lim
         price, _ = _penalty(e, rho, e.path[steps, 0])
         e.costate[e.n - 1] += price
         backward(e, e.u, steps, w.slope, w.curvature)
-        _scale(e, w, steps, fresh, mu, magnitude + price * e.cap[1])
+        _scale(e, w, r, steps, fresh, mu, magnitude + price * e.cap[1])
         residual, gain = optimality(e, steps, w.slope, w.curvature, w.inverse)
 
         settled = centred & (mu <= FINAL_BARRIER) & (miss <= CAP_TOLERANCE)
@@ -141,8 +144,11 @@ def _step_inside(e: Engine, w: _Work, steps: int, fresh: Lane, barrier: float) -
 
 
 @helper
-def _scale(e: Engine, w: _Work, steps: int, fresh: Lane, mu: Lane, magnitude: Lane) -> None:
-    """Set the barrier's scale and multipliers of fresh scenarios, and lend a curvature to controls that have none."""
+def _scale(e: Engine, w: _Work, r: Riccati, steps: int, fresh: Lane, mu: Lane, magnitude: Lane) -> None:
+    """Set the barrier's scale and multipliers of fresh scenarios, and lend a curvature to controls that have none.
+
+    It also sets their tension, and adds its slope to that of the objective.
+    """
     for j in range(e.m):
         slopes, bends, reach = spread(0.0), spread(0.0), w.reach[j]
         for k in range(steps + 1):
@@ -152,7 +158,12 @@ def _scale(e: Engine, w: _Work, steps: int, fresh: Lane, mu: Lane, magnitude: La
         w.worth[j] = where(fresh, where(e.low[j] < e.high[j], worth, 0.0), w.worth[j])
         for k in range(steps + 1):
             share = (e.t[min(k + 1, steps)] - e.t[k]) / (e.horizon * reach * reach)
-            own = w.curvature[k, j]
+            own, later = w.curvature[k, j], min(k + 1, steps)
+            taut = movable(e, later, j) & (abs(own) <= 0.0)
+            tension = where(taut, TENSION * worth * share * share * reach * reach, 0.0)
+            tension = r.tension[k, j] = where(fresh, tension, r.tension[k, j])
+            w.slope[k, j] -= tension * (e.u[later, j] - e.u[k, j])
+            w.slope[later, j] += tension * (e.u[later, j] - e.u[k, j])
             w.curvature[k, j] = where(
                 own > 0.0, maximum(own, 1e-6 * slopes * share), (slopes + 1e-6 * magnitude) * share
             )
@@ -189,12 +200,12 @@ def _search(
             w.states[k, i] = e.path[k, 0, i]
     length, found = spread(1.0), spread(False)
     for _ in range(BACKTRACKS):
-        change = _next_controls(e, w, r, 0, steps, length)
+        change = _next_controls(e, w, r, 0, steps, length, mu)
         begin(e, e.path[0, 0])
         for k in range(steps):
-            change += _next_controls(e, w, r, k + 1, steps, length)
+            change += _next_controls(e, w, r, k + 1, steps, length, mu)
             advance(e, e.t[k], e.t[k + 1] - e.t[k], e.path[k], w.trial[k], w.trial[k + 1], e.path[k + 1, 0])
-        value = finish(e, e.t[steps], e.path[steps, 0]) + _penalty(e, rho, e.path[steps, 0])[1] - mu * change
+        value = finish(e, e.t[steps], e.path[steps, 0]) + _penalty(e, rho, e.path[steps, 0])[1] + change
         found = going & finite(value) & (value <= merit + 1e-4 * length * slope)
         if not some(going & ~found):
             break
@@ -203,8 +214,8 @@ def _search(
 
 
 @helper
-def _next_controls(e: Engine, w: _Work, r: Riccati, k: int, steps: int, length: Lane) -> Lane:
-    """Set the trial controls at node k. Returns the change of the weighted logarithms of their slacks."""
+def _next_controls(e: Engine, w: _Work, r: Riccati, k: int, steps: int, length: Lane, mu: Lane) -> Lane:
+    """Set the trial controls at node k. Returns what that changes in the barrier and the tension."""
     change = spread(0.0)
     for j in range(e.m):
         u, free, move = e.u[k, j], movable(e, k, j), length * r.move[k, j]
@@ -222,7 +233,10 @@ def _next_controls(e: Engine, w: _Work, r: Riccati, k: int, steps: int, length: 
         move = (u + minimum(maximum(move, -down), up)) - u
         w.trial[k, j] = where(free, u + move, u)
         ratio = where(free, (1.0 + move / below) * (1.0 - move / above), 1.0)
-        change += w.worth[j] * _share(e, k, steps) * log(ratio)
+        change -= mu * w.worth[j] * _share(e, k, steps) * log(ratio)
+        if k > 0:
+            old, new = u - e.u[k - 1, j], w.trial[k, j] - w.trial[k - 1, j]
+            change += 0.5 * r.tension[k - 1, j] * (new - old) * (new + old)
     return change
 
 

@@ -26,6 +26,7 @@ class Riccati(NamedTuple):
     pull: Block
     stiffness: Block
     least: Block
+    tension: Block  # in, for each step and control: the weight of half the square of its change
     # out: the change of each node's controls, and its feedback on the change of the previous node's (x, u)
     move: Block
     feedback: Block
@@ -49,7 +50,7 @@ def workspace(problem: Problem, e: Engine) -> Riccati:
         group.address["terminal_hessian"],
         running,
         final,
-        *(Block(nodes, e.m) for _ in range(4)),  # type: ignore[arg-type]
+        *(Block(nodes, e.m) for _ in range(5)),  # type: ignore[arg-type]
         feedback=Block(nodes, e.m, size),
         entries=Block(max(len(running), len(final))),
         value=Block(size, size),
@@ -116,6 +117,11 @@ def _expand(e: Engine, r: Riccati, k: int) -> None:
         r.first[n + j], r.first[size + j] = r.move[k, j], r.by_control[j]
 
     _clear(r.second, wide, wide)
+    for j in range(m):
+        tension, start, end = r.tension[k, j], n + j, size + j
+        r.first[start] -= tension * (e.u[k + 1, j] - e.u[k, j])
+        r.first[end] += tension * (e.u[k + 1, j] - e.u[k, j])
+        r.second[start, start], r.second[end, start], r.second[end, end] = tension, -tension, tension
     for s in range(e.stages):
         _sensitivity(e, r, h, s)
         control_at(e, e.u[k], e.u[k + 1], s)

@@ -82,7 +82,7 @@ class _Row:
             exhausted, self.shifts = share if (abs(best - self.shifts) < probe).all() else None, best
 
 
-def _steep(problem: Problem, schedules: Schedules) -> np.ndarray:
+def steep(problem: Problem, schedules: Schedules) -> np.ndarray:
     """The rows with a control that crosses much of its range in one step, other than at the ends of the horizon."""
     nodes, starts = schedules.nodes, schedules.offsets[:-1]
     inner = (nodes[1:, 0] > nodes[:-1, 0]) & (nodes[1:, 0] < 0.98 * problem.model.horizon)
@@ -90,12 +90,11 @@ def _steep(problem: Problem, schedules: Schedules) -> np.ndarray:
     return (problem.free & (largest > STEEP * (problem["high"] - problem["low"]))).any(axis=1)
 
 
-def slide(problem: Problem, schedules: Schedules) -> Schedules:
-    """The schedules with each jump between bounds at its best time."""
+def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> Schedules:
+    """The schedules with each jump between bounds at its best time, in the rows that are `chosen`."""
     horizon = problem.model.horizon
     found = (
-        (r, _Row(schedules.row(r), problem["low"][r], problem["high"][r], horizon))
-        for r in np.flatnonzero(_steep(problem, schedules))
+        (r, _Row(schedules.row(r), problem["low"][r], problem["high"][r], horizon)) for r in np.flatnonzero(chosen)
     )
     rows = {index: row for index, row in found if row.jumps}
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bednet.solver import meshes, stepping
-from bednet.solver.accuracy import STEP, settle
+from bednet.solver.accuracy import STEP, differences, settle
 from bednet.solver.descent import COARSE, descend, suits_sweep
 from bednet.solver.newton import COLD, WARM
 from bednet.solver.problem import Problem
@@ -15,11 +15,12 @@ from bednet.solver.repeats import distinct
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
 from bednet.solver.stepping import FITTED, Fit
-from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, sweep
-from bednet.solver.totals import totals
+from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, Known, sweep
+from bednet.solver.totals import Totals, totals
 
 TETHERS = tuple(0.7**k for k in range(1, 8))
 TETHERED_RESIDUAL, TETHERED_PASSES = 0.01, 15
+DIFFERENT = 0.1  # optima disagree also where an outcome differs by this share
 BOTTOMLESS = -1e50
 ZERO = 1e-20  # objectives as close as this are equal, even where the optimum is 0
 
@@ -110,11 +111,15 @@ def _from_starts(
         for share in tethers:
             tethered = _tethered(some, levels[rows], share)
             sweep(tethered, start, first_order[rows], np.zeros((len(rows), 4)), TETHERED_RESIDUAL, TETHERED_PASSES)
-        results, _ = descend(some, start, settings, COARSE, first_order[rows], barrier, reached[0][rows])
+        known = Known(reached[0][rows], mesh.nodes)
+        results, by_newton = descend(some, start, settings, COARSE, first_order[rows], barrier, known)
         iterations[rows] += results[:, ITERATIONS].astype(int)
         value = np.full(count, np.nan)
         value[rows] = _reached(results)
-        met = np.any([abs(value - other) <= settings.tolerance * abs(value) + ZERO for other in reached], axis=0)
+        # The sweep has compared the controls themselves: very different ones can have almost the same objective.
+        margin = np.zeros(count)
+        margin[rows] = np.where(by_newton, settings.tolerance, 1e-9)
+        met = np.any([abs(value - other) <= margin * abs(value) + ZERO for other in reached], axis=0)
         new = (np.isfinite(value) & ~met)[rows]
         owners.append(rows[new])
         candidates.append(start.take(new))
@@ -130,7 +135,7 @@ def _from_starts(
     record.iterations += iterations[owner]
     record.second_order |= second_order[owner]
     record.bottomless = bottomless[owner]
-    return (record, schedules) if rivals is None else best_of(problem, record, schedules, owner, settings)
+    return (record, schedules) if rivals is None else best_of(problem, record, schedules, owner, settings, floors)
 
 
 def _reached(results: np.ndarray) -> np.ndarray:
@@ -148,7 +153,7 @@ def _noise(problem: Problem, mesh: Schedules, rows: np.ndarray) -> np.ndarray:
 
 
 def best_of(
-    problem: Problem, record: Record, schedules: Schedules, owner: np.ndarray, settings: Settings
+    problem: Problem, record: Record, schedules: Schedules, owner: np.ndarray, settings: Settings, floors: np.ndarray
 ) -> tuple[Record, Schedules]:
     """The best candidate of each owner, noting where converged candidates disagree.
 
@@ -163,6 +168,8 @@ def best_of(
     lowest = value[best][owner]
     margin = np.where(converged, 3 * settings.tolerance * abs(lowest), doubt)
     other = record.optimal & feasible & (value - lowest > margin + ZERO)
+    apart = differences(record.totals, Totals(record.table[best][owner]), floors + ZERO)
+    other |= converged & (apart.max(axis=1) > DIFFERENT)
     chosen = record.take(best)
     chosen.disagree = np.bincount(owner, other | record.disagree) > 0
     return chosen, schedules.take(best)

@@ -77,6 +77,6 @@ def improve(
     both = record.take(twice)
     both.put(np.arange(len(rows), len(twice)), again)
     candidates = Schedules.concatenate([schedules.take(rows), found])
-    best, chosen = best_of(problem.take(twice), both, candidates, owner, settings)
+    best, chosen = best_of(problem.take(twice), both, candidates, owner, settings, floors[twice])
     record.put(rows, best)
     return schedules.with_rows(rows, chosen)

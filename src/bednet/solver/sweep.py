@@ -22,7 +22,14 @@ OBJECTIVE, RESIDUAL, ITERATIONS, CONVERGED = range(4)  # columns of an optimiser
 MEMORY = 8  # a step must improve on the worst of this many earlier objectives
 PAIRS = 4  # of a step and its change of slope, for BFGS
 BACKTRACKS = 14
-SATURATED = 10  # the weight in the residual of a move close to the upper bound, where outcomes go with 1 - u
+NEAR = 0.1  # controls within this share of a known optimum's are taken to be on their way to it
+
+
+class Known(NamedTuple):
+    """An optimum found before, on the same meshes. A row whose objective is NaN has none."""
+
+    objective: np.ndarray
+    nodes: np.ndarray
 
 
 class _Work(NamedTuple):
@@ -35,12 +42,13 @@ class _Work(NamedTuple):
     inside: Block  # 1 where a control is expected to stay off its bounds, else 0
     direction: Block
     scaled: Block
+    known: Block
     moves: Block  # (pair, node, control)
     turns: Block
     spans: Block  # (node, 3): its share of the time, and of that the parts before and after it
     pairs: Block  # (pair, 3): 1 if it is usable, and the two numbers that the BFGS recursion keeps for it
     history: Block
-    known: Block
+    goal: Block  # the known objective
 
 
 def sweep(
@@ -50,29 +58,29 @@ def sweep(
     results: np.ndarray,
     tolerance: float,
     limit: int,
-    known: np.ndarray | None = None,
+    known: Known | None = None,
 ) -> None:
     """Optimise the chosen `rows` of `schedules` in place, on their meshes.
 
-    `known` is a range of objectives for each row, which holds an optimum found before. A row stops on reaching it.
+    A row that comes near the `known` optimum stops, and reports exactly that objective.
     """
-    known = np.full((len(problem), 2), np.nan) if known is None else known
+    known = known or Known(np.full(len(problem), np.nan), schedules.nodes)
     for e, batch in engines(problem, schedules, results, rows):
         nodes = len(e.t)
-        fields = [*(Block(nodes, e.m) for _ in range(8)), *(Block(PAIRS, nodes, e.m) for _ in range(2))]
-        work = _Work(*fields, Block(nodes, 3), Block(PAIRS, 3), Block(MEMORY), Block(2))  # type: ignore[call-arg]
+        fields = [*(Block(nodes, e.m) for _ in range(9)), *(Block(PAIRS, nodes, e.m) for _ in range(2))]
+        work = _Work(*fields, Block(nodes, 3), Block(PAIRS, 3), Block(MEMORY), Block(1))  # type: ignore[call-arg]
         _sweep(e, batch, work, known, tolerance, limit)
 
 
 @compiled
-def _sweep(e: Engine, batch: Batch, w: _Work, known: np.ndarray, tolerance: float, limit: int) -> None:
+def _sweep(e: Engine, batch: Batch, w: _Work, known: Known, tolerance: float, limit: int) -> None:
     objective = descent = passes = refusals = spread(0.0)
     newest = 0
     cursor, steps = refill(e, batch, spread(True), 0, 0, True)
     while steps:
         fresh = e.slots[FRESH] > 0.0
         if some(fresh):
-            _welcome(e, w, known, steps, fresh)
+            _welcome(e, batch, w, known, steps, fresh)
         value = forward(e, w.trial, steps)
         backward(e, w.trial, steps, w.trial_slope, w.curvature)
 
@@ -92,11 +100,11 @@ def _sweep(e: Engine, batch: Batch, w: _Work, known: np.ndarray, tolerance: floa
         newest = (newest + 1) % PAIRS
         for i in range(PAIRS):
             w.pairs[i, 0] = where(fresh, 0.0, where(finite(value), 1.0, 0.0) if i == newest else w.pairs[i, 0])
-        length, residual, gain = _accept(e, w, steps, accepted, newest)
+        length, residual, gain, distance = _accept(e, w, steps, accepted, newest)
         length = where(fresh, 1.0, length)
         converged = finite(objective) & (residual <= tolerance) & (gain <= 0.01 * tolerance * abs(objective) + 1e-30)
-        converged |= (objective >= w.known[0]) & (objective <= w.known[1])
-        done = converged | ~finite(objective + residual) | (passes >= limit) | (refusals >= BACKTRACKS)
+        arrived = (distance <= NEAR) & (objective >= w.goal[0] - 0.01 * tolerance * abs(objective))
+        done = converged | arrived | ~finite(objective + residual) | (passes >= limit) | (refusals >= BACKTRACKS)
         descent = _project(e, w, steps, spread(True), accepted, length, shrink)
         wanted = accepted & ~fresh & ~done
         if some(wanted):
@@ -106,17 +114,21 @@ def _sweep(e: Engine, batch: Batch, w: _Work, known: np.ndarray, tolerance: floa
             if some(wanted & ~better):
                 _project(e, w, steps, wanted & ~better, accepted, length, shrink)
 
-        e.report[OBJECTIVE], e.report[ITERATIONS] = objective, passes
+        e.report[OBJECTIVE], e.report[ITERATIONS] = where(arrived, w.goal[0], objective), passes
         e.report[RESIDUAL] = where(finite(objective), residual, math.inf)
-        e.report[CONVERGED] = where(converged, 1, 0)
+        e.report[CONVERGED] = where(converged | arrived, 1, 0)
         cursor, steps = refill(e, batch, done, cursor, steps, True)
 
 
 @helper
-def _welcome(e: Engine, w: _Work, known: np.ndarray, steps: int, fresh: Lane) -> None:
+def _welcome(e: Engine, batch: Batch, w: _Work, known: Known, steps: int, fresh: Lane) -> None:
     for lane in range(WIDTH):
-        job = max(int(e.slots[JOB, lane]), 0)
-        w.known[0, lane], w.known[1, lane] = known[job, 0], known[job, 1]
+        if fresh[lane]:
+            job = int(e.slots[JOB, lane])
+            w.goal[0, lane], first = known.objective[job], batch.offsets[job]
+            for k in range(int(e.slots[LAST, lane]) + 1 if math.isfinite(known.objective[job]) else 0):
+                for j in range(e.m):
+                    w.known[k, j, lane] = known.nodes[first + k, 1 + j]
     for i in range((steps + 1) * e.m):
         flat(w.trial)[i] = where(fresh, flat(e.u)[i], flat(w.trial)[i])
     for k in range(steps + 1):
@@ -127,16 +139,15 @@ def _welcome(e: Engine, w: _Work, known: np.ndarray, steps: int, fresh: Lane) ->
 
 
 @helper
-def _accept(e: Engine, w: _Work, steps: int, accepted: Lane, newest: int) -> tuple[Lane, Lane, Lane]:
+def _accept(e: Engine, w: _Work, steps: int, accepted: Lane, newest: int) -> tuple[Lane, Lane, Lane, Lane]:
     """Move to the trial where it is accepted, and measure the new point, all in one pass over memory.
 
-    Returns the next step length, from the curvature met on the way, and the residual and the gain as
-    `passes.optimality` defines them.
+    Returns the next step length, from the curvature met on the way; the residual and the gain, as
+    `passes.optimality` defines them; and the distance from the known optimum, relative like the residual.
     """
-    expected = met = residual = gain = spread(0.0)
+    expected = met = residual = gain = distance = spread(0.0)
     for j in range(e.m):
-        moves = squares = before = spread(0.0)
-        saturated = e.high[j] - 0.03 * (e.high[j] - e.low[j])
+        moves = squares = apart = before = spread(0.0)
         for k in range(steps + 1):
             span = where(e.low[j] < e.high[j], w.spans[k, 0], 0.0)
             free, after = span > 0.0, w.curvature[k, j]
@@ -155,13 +166,15 @@ def _accept(e: Engine, w: _Work, steps: int, accepted: Lane, newest: int) -> tup
             inverse = w.inverse[k, j] = where(accepted, inverse, w.inverse[k, j])
             # The bounds come first, so that a NaN survives.
             update = where(free, minimum(e.high[j], maximum(e.low[j], u - slope * inverse)) - u, 0.0)
-            moves += span * update * update * where(u > saturated, SATURATED**2, 1.0)
+            moves += span * update * update
             squares += span * u * u
+            apart += span * (u - w.known[k, j]) * (u - w.known[k, j])
             gain -= where(abs(update) > 0.0, slope * update, 0.0)
         size = where(e.low[j] < e.high[j], size_squared(e, j, squares), 1.0)
         residual = maximum(residual, where(finite(moves / size), moves / size, math.inf))
+        distance = maximum(distance, where(finite(apart / size), apart / size, math.inf))
     length = where(met > 0.0, minimum(maximum(expected / met, 1e-12), 30.0), 3.0)
-    return length, sqrt(residual), gain
+    return length, sqrt(residual), gain, sqrt(distance)
 
 
 @helper
