@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint
 
 from bednet.model.definition import Model
 from benchmarks.peer import functions
@@ -19,7 +19,7 @@ def integrate(model: Model, values: Mapping[str, float], times: np.ndarray, cont
         return np.concatenate([part.full().ravel() for part in rates(t, y[:n], u, p)])
 
     first = np.append(model.evaluate(model.settings[:n], {}), np.zeros(1 + len(model.outcomes)))
-    span = (0, times[-1])
-    last = solve_ivp(slope, span, first, "LSODA", rtol=1e-9, atol=1e-12, max_step=times[-1] / 200).y[:, -1]
+    corners = np.unique(times)  # which it must not step over
+    last = odeint(slope, first, corners, tcrit=corners, tfirst=True, rtol=1e-9, atol=1e-12, mxstep=10**5)[-1]
     last[n] += float(terminal(times[-1], last[:n], p))
     return dict(zip(["objective", *model.outcomes], last[n:].tolist(), strict=True))

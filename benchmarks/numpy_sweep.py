@@ -1,5 +1,6 @@
 """The papers' method as they write it: RK4 on 1,000 even steps, the control relaxed by a half, one solve at a time."""
 
+import itertools
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -13,7 +14,7 @@ STEPS, PASSES, TOLERANCE = 1000, 200, 1e-3
 def _integrate(slope: Callable[..., np.ndarray], first: np.ndarray, h: float, given: np.ndarray) -> np.ndarray:
     """RK4 over the rows of `given`, which are averaged for the half steps."""
     path = [first]
-    for start, end in zip(given, given[1:], strict=False):
+    for start, end in itertools.pairwise(given):
         y, middle = path[-1], (start + end) / 2
         k1 = slope(y, start)
         k2 = slope(y + h / 2 * k1, middle)

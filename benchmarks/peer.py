@@ -59,6 +59,7 @@ class Method:
     tolerance: float = 1e-10
     warm: bool = False  # whether solves start from a neighbour's answer
     compiled: bool = False
+    positive: bool = False  # whether states are kept from going below 0, where a model may have no minimum
 
     def __str__(self) -> str:
         scheme = f"{self.substeps} RK4 steps each" if self.substeps else "Radau collocation"
@@ -210,6 +211,7 @@ class Peer:
     def arguments(self, posed: Mapping[str, Any]) -> dict[str, Any]:
         arguments = {"p": [*posed["p"], *self.scale, self.size], "lbg": posed["lbg"], "ubg": posed["ubg"]}
         for key, bound, far in zip(("lbx", "ubx"), posed["bounds"], (-np.inf, np.inf), strict=True):
+            far = -1e-6 if self.method.positive and far < 0 else far
             row = np.concatenate([np.full(self.n, far), *[bound] * (1 + self.method.linear), np.full(self.inner, far)])
             rest = np.tile(row, self.method.intervals)[self.n :]
             arguments[key] = np.concatenate([posed["initial"] / self.scale, rest, np.full(self.n, far)])

@@ -92,9 +92,7 @@ def compare(name: str, scratch: Path) -> bool:
     cold, warm = (fresh_process(f"import bednet; bednet.sweep({str(study)!r})", cache) for _ in range(2))
     start_up, theirs = warm - count * own, builds[best] + fresh_process("import casadi, scipy.integrate", cache)
     level = [max(0, round((fixed - theirs) / (each[best] - own))) for fixed in (start_up + cold - warm, start_up)]
-    print(
-        f"  Start-up {start_up:.1f} s; compiling into an empty cache {cold - warm:.1f} s; the peer's, both, {theirs:.1f} s"
-    )
+    print(f"  Start-up {start_up:.1f} s; compiling, cache empty, {cold - warm:.1f} s; the peer, both: {theirs:.1f} s")
     print(f"  bednet is ahead after {level[0]:,} solves with an empty cache, and after {level[1]:,} with a full one")
     checks = [
         ("the fastest peer", each[best] / own, TIMES_FASTER),

@@ -26,7 +26,7 @@ def _time(model: Model, method: Method, runs: list[list[Point]]) -> float:
     with multiprocessing.get_context("fork").Pool(1) as pool:
         try:
             seconds, worst = pool.apply_async(_trial, (model.name, method, runs)).get(
-                PATIENCE * (1 + 5 * method.compiled)
+                PATIENCE * (1 + 30 * method.compiled)
             )
         except multiprocessing.TimeoutError:
             seconds = worst = float("inf")

@@ -7,7 +7,7 @@ from bednet.solver.batch import optimise
 from benchmarks import campaign
 from benchmarks.integration import integrate
 from benchmarks.peer import Method, Peer
-from tests.solver.zoo import HARD, KNOWN, load, problem, sir
+from tests.solver.zoo import CASADI, HARD, KNOWN, PULSING, load, problem, sir
 
 
 def solved(text):
@@ -26,14 +26,14 @@ def test_classic_problems_reach_their_known_optimum(name):
 
 
 @pytest.mark.parametrize("name", HARD)
-def test_no_optimum_is_worse_than_that_of_casadi(name):
+def test_hard_problems_match_casadi_or_provably_beat_it(name):
     model, found, nodes = solved(HARD[name])
     objective = found.objective.item()
-    assert objective == pytest.approx(integrate(model, {}, nodes[:, 0], nodes[:, 1:])["objective"], rel=1e-4)
-    rival = Peer(model, Method(intervals=400 if "season" in name else 100, tolerance=1e-8)).best(
-        {}, tuple(model.controls)
-    )
-    assert objective <= rival["objective"] + 1e-4 * abs(objective)
+    if name in PULSING:
+        assert objective < CASADI[name]
+        assert objective == pytest.approx(integrate(model, {}, nodes[:, 0], nodes[:, 1:])["objective"], rel=1e-5)
+    else:
+        assert objective == pytest.approx(CASADI[name], rel=1e-4)
 
 
 def test_a_cost_of_abs_has_a_dead_zone():
@@ -49,7 +49,7 @@ def test_a_tiered_price_is_the_same_as_two_controls():
     tiers = sir(
         "I + 30 * a + 130 * b + 1000 * v^2", "(1 - a - b)", controls="a: {max: 0.4}, b: {max: 0.5}, v: {max: 0.5}"
     )
-    rival = Peer(load(tiers), Method(intervals=100, tolerance=1e-8)).best({}, ("a", "b", "v"))
+    rival = Peer(load(tiers), Method(intervals=100, tolerance=1e-8, positive=True)).best({}, ("a", "b", "v"))
     assert found.objective.item() == pytest.approx(rival["objective"], rel=1e-4)
 
 

@@ -85,7 +85,6 @@ KNOWN = {
     "unstable": (problem(30, "x: 1", f"u: {FREE}", "x: x + u", "x^2 + u^2"), 1 + 2**0.5),
 }
 
-# Checked against CasADi.
 HARD = {
     "nonlinear singular": problem(
         1,
@@ -126,3 +125,32 @@ HARD = {
     "stiff": stiff("I + u^2"),
     "stiff, linear": stiff("I + 0.5 * u"),
 }
+
+# By benchmarks.peer with IPOPT on 300 intervals (1,000 for ten seasons), with compartments kept positive; the better
+# of two starts. It is slow to repeat. Where the best control pulses, a finer mesh does better than this.
+CASADI = {
+    "nonlinear singular": 0.1192477,
+    "park ramirez": -32.69513,
+    "hypersensitive": 0.32389794,
+    "van der pol": 2.8733043,
+    "linear prices": 4889.9005,
+    "linear price for each case": 418.33091,
+    "quartic cost": 1221.4743,
+    "power 1.5": 5659.9597,
+    "exponential cost": 10227.876,
+    "barrier cost": 5044.1944,
+    "root in the rates": 6323.0609,
+    "saturating controls": 2556.5787,
+    "product": 1666.1405,
+    "product with linear prices": 4917.7837,
+    "squared protection": 3374.3825,
+    "terminal cost": 209.40306,
+    "unbounded": 2131.4818,
+    "large bounds": 6442.9397,
+    "large bounds, linear": 4889.972,
+    "ten seasons": 325599.53,
+    "ten seasons, linear": 379837.45,
+    "stiff": 148.98912,
+    "stiff, linear": 94.266124,
+}
+PULSING = ("nonlinear singular", "product with linear prices")

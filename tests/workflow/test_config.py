@@ -45,6 +45,7 @@ def test_two_studies_cannot_share_a_folder_but_one_may_be_named_twice(project, t
 def test_a_larger_chunk_asks_for_more_and_a_retry_for_more_again(project):
     small = needs(Plan(load_study(project.study), Path()), "solve")
     project.edit("[1, 10]", "{log: [1, 10], n: 500000}")
+    project.edit("strategies:", "chunk_size: 1000000\nstrategies:")
     large = needs(Plan(load_study(project.study), Path()), "solve")
     assert small.threads(on_cluster=False) == 1 < large.threads(on_cluster=False)
     assert large.seconds / large.threads(on_cluster=True) > 60

@@ -18,6 +18,9 @@ def within(seconds: float, work: Callable[[], Result]) -> Result | None:
     and unlike a child process it needs no second import of SymPy.
     """
 
+    if seconds <= 0:
+        return None
+
     class Expired(BaseException):
         """Not an Exception, since SymPy catches those; and this call's own, so that limits can be nested."""
 

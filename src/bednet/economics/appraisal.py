@@ -79,3 +79,8 @@ def table(study: Study, appraisal: xr.Dataset, willingness_to_pay: float | None 
     codes = np.where(unsolved[:, [base]], 2, unsolved.any(axis=1, keepdims=True) & ~unsolved)
     frame["note"] = pd.Categorical.from_codes(codes.ravel(), notes)
     return frame
+
+
+def cheapest_first(rows: pd.DataFrame) -> pd.DataFrame:
+    """Sorted by the cost as printed, so that an equivalent strategy follows the one that it repeats."""
+    return rows.sort_values("cost", kind="stable", key=lambda costs: costs.map("{:.4g}".format).astype(float))

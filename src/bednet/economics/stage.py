@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bednet.economics import decision, spending, totals
-from bednet.economics.appraisal import RECOVERIES, appraise, keys, repeated, table
+from bednet.economics.appraisal import RECOVERIES, appraise, cheapest_first, keys, repeated, table
 from bednet.economics.findings import findings
 from bednet.economics.labels import Labels, at_default, budget_unit, labels
 from bednet.economics.uncertainty_tables import write_uncertainty
@@ -59,12 +59,13 @@ def _cost_effectiveness(
         caption += f" Net benefit is at {number(value)} {names.ratio_unit}."
     about: tuple[str, Topic, str] = ("cost_effectiveness", "cost_effectiveness", "Cost-effectiveness")
     yield write_table(table(study, appraisal, value), folder, *about, caption)
-    one = table(study, appraisal.isel(study.default_index), value)
-    # Sorted as printed, so that an equivalent strategy follows the one that it repeats.
-    one = one.sort_values("cost", kind="stable", key=lambda costs: costs.map("{:.4g}".format).astype(float))
+    one = cheapest_first(table(study, appraisal.isel(study.default_index), value))
     remarks = "".join(f" Note: {note}." for note in one["note"].unique() if note)
     if len(rough := one.loc[one["icer_error"] > ROUGH * one["icer"], "strategy"]):
         remarks += f" The solver's error may reach {ROUGH:.0%} or more of the ICER of {', '.join(rough)}."
+    leading = one[(one["effect"] >= one["effect"].cummax()) & (one["status"] == "dominated")]
+    if len(leading):
+        remarks += f" Dominated, as its gain is within the solver's error: {', '.join(leading['strategy'])}."
     headings = {
         "strategy": "Strategy",
         "cost": names.cost,

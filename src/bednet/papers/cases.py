@@ -13,6 +13,7 @@ from bednet.solver.paths import trajectories
 from bednet.solver.settings import Settings
 
 TIMES = 2001
+INTERVALS = 500  # claims read times off the controls, which a mesh chosen for the totals alone would blur
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def solve_cases(paper: Paper, model: Model, strategies: list[Strategy], settings
         # The solver finds a poor local optimum by comparing a strategy with its subsets.
         subsets = [s for s in strategies if any(set(s) <= set(larger) for larger in wanted.values())]
         rows = list(dict.fromkeys([*(subsets if chosen.method in ("auto", "newton") else ()), *wanted.values()]))
-        solutions = optimise(model, values, rows, chosen)
+        solutions = optimise(model, values, rows, chosen, intervals=INTERVALS)
         for name, strategy in wanted.items():
             row = rows.index(strategy)
             totals, path = solutions.data.isel(strategy=row, point=0), xr.Dataset()

@@ -11,6 +11,7 @@ import jinja2
 import pandas as pd
 
 from bednet import __version__
+from bednet.economics.appraisal import cheapest_first
 from bednet.report import assumptions, pictures
 from bednet.report.diagnostics import diagnose, write_switching_times
 from bednet.report.explorer import explore
@@ -149,7 +150,7 @@ def _preview(results: Results, table: Table) -> Shown:
     elif table.total > SHOWN_ROWS:
         rows = rows.head(FIRST_ROWS)
     if name == "cost_effectiveness":
-        rows = rows.sort_values("cost", kind="stable")
+        rows = cheapest_first(rows)
     if len(rows) < table.total:
         remarks.append(f"Shown: {min(len(rows), SHOWN_ROWS):,} of {table.total:,} rows.")
     if "cost_unit" in rows and len(rows) and not name.startswith("psa_export"):

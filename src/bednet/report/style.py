@@ -3,6 +3,7 @@
 Text is never parsed as mathematics, so a user's `$x` stays text. Write symbols in Unicode, as in "R₀".
 """
 
+import itertools
 import math
 import re
 import warnings
@@ -17,7 +18,15 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, Formatter, LogFormatter, LogLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import (
+    AutoLocator,
+    FixedLocator,
+    Formatter,
+    LogFormatter,
+    LogLocator,
+    NullLocator,
+    ScalarFormatter,
+)
 from PIL import Image
 
 from bednet.model.definition import Model
@@ -174,6 +183,18 @@ def _plain_ticks(axis: Axis) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 6 * low else "all"))
 
 
+def _thinned(axis: Axis) -> bool:
+    """Whether numbers along a drawn axis ran into each other, so that every second one had to go."""
+    if not isinstance(axis.get_major_formatter(), PlainTicks):
+        return False
+    low, high = sorted(axis.get_view_interval())
+    shown = [label for label in axis.get_majorticklabels() if low <= label.get_position()[0] <= high]
+    boxes = [label.get_window_extent().padded(0.015 * DPI) for label in shown]
+    if crowded := any(left.overlaps(right) for left, right in itertools.pairwise(boxes)):
+        axis.set_major_locator(FixedLocator([label.get_position()[0] for label in shown[::2]]))
+    return crowded
+
+
 def save(figure: Figure, folder: Path, name: str, topic: Topic, title: str, caption: str = "") -> Artifact:
     """Write `figures/<name>.png` and `.pdf` under a study's folder. The artifact is the PNG."""
     for axes in figure.axes:
@@ -185,6 +206,8 @@ def save(figure: Figure, folder: Path, name: str, topic: Topic, title: str, capt
         canvas = FigureCanvasAgg(figure)
         figure.set_dpi(DPI)
         canvas.draw()
+        if [axes for axes in figure.axes if _thinned(axes.xaxis)]:
+            canvas.draw()
         # `savefig` would lay the figure out and draw it twice more for each format.
         figure.set_layout_engine(None)
         with replacing(folder / path) as scratch:

@@ -24,8 +24,8 @@ ROUNDS = 14
 CALM_ROUNDS = 5  # with accurate totals, after which controls that keep changing are left as they are
 # Multiples of the tolerance: for one step of the first mesh, for outcomes, and for a control's change over one step,
 # as `meshes.control_change` measures it.
-STEP, OUTCOMES, SHAPE = 10, 20, 30
-SWITCH_WEIGHT = 15  # a control that enters linearly jumps, and its change measures the error of a switching time
+STEP, OUTCOMES, SHAPE = 10, 20, 20
+SWITCH_WEIGHT = 10  # a control that enters linearly jumps, and its change measures the error of a switching time
 ROUNDED = 0.3  # the share of what rounding off kinks does to the objective that counts as error
 # From the third round on, an outcome's error counts against at least this share of its largest value among the
 # strategies. A trace of effort in a flat optimum would otherwise be refined without end.

@@ -11,7 +11,7 @@ from bednet.model.definition import Model, Strategy
 
 class Settings(Section):
     method: Literal["auto", "newton", "relaxed_sweep", "semi_implicit", "constant"] = "auto"
-    tolerance: Number = Field(1e-4, ge=1e-9, le=1e-2)  # on the objective's relative error, and on the residual
+    tolerance: Number = Field(1e-4, ge=1e-9, le=1e-2)  # on the objective's relative error; other limits follow it
     max_iterations: int = Field(300, ge=1, le=100_000)  # for each method on each mesh
     level: Number | dict[str, Number] | None = None  # `constant`: one level, or one for each control
     steps: int = Field(1000, ge=2, le=200_000)  # `relaxed_sweep` and `semi_implicit`: their fixed mesh

@@ -21,7 +21,7 @@ from bednet.solver.totals import Totals, totals
 TETHERS = tuple(0.7**k for k in range(1, 8))
 TETHERED_RESIDUAL, TETHERED_PASSES = 0.01, 15
 DIFFERENT = 0.1  # optima disagree also where an outcome differs by this share
-BOTTOMLESS = -1e50
+BOTTOMLESS = -1e30
 ZERO = 1e-20  # objectives as close as this are equal, even where the optimum is 0
 
 
@@ -114,6 +114,7 @@ def _from_starts(
         known = Known(reached[0][rows], mesh.nodes)
         results, by_newton = descend(some, start, settings, COARSE, first_order[rows], barrier, known)
         iterations[rows] += results[:, ITERATIONS].astype(int)
+        bottomless[rows] |= results[:, OBJECTIVE] < BOTTOMLESS
         value = np.full(count, np.nan)
         value[rows] = _reached(results)
         # The sweep has compared the controls themselves: very different ones can have almost the same objective.

@@ -73,7 +73,9 @@
       return { ...strategy, index, cost, effect, added, icer, status: data.statuses[data.status[at]] };
     });
     const unsolved = rows.filter((row) => row.status === "unsolved");
-    const solved = rows.filter((row) => row.status !== "unsolved").sort((a, b) => a.cost - b.cost);
+    // By the cost as printed, so that an equivalent strategy follows the one that it repeats, and is drawn under it.
+    const printed = (row) => Number(row.cost.toPrecision(4));
+    const solved = rows.filter((row) => row.status !== "unsolved").sort((a, b) => printed(a) - printed(b));
     // ICERs rise along the frontier, and order it even where rounding has made two costs equal.
     const frontier = solved.filter((row) => row.status === "efficient").sort((a, b) => a.cost - b.cost || a.icer - b.icer);
     const valid = threshold >= 0;
