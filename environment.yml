@@ -12,7 +12,7 @@ dependencies:
   - joblib>=1.4
   - llvmlite>=0.44
   - matplotlib-base>=3.9
-  - numba>=0.61
+  - numba>=0.68,<0.69
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2

@@ -43,7 +43,7 @@ def solve_classically(
     model = problem.model
     if problem.capped or not problem.kernels.arithmetic.quadratic or ((problem.curvature() <= 0) & problem.free).any():
         cause = f"the method '{settings.method}' needs a quadratic cost for each control, and no budget"
-        raise InputError(cause, model.objective and model.objective.place, "Use the default method.")
+        raise InputError(cause, model.objective.place if model.objective else None, "Use the default method.")
     times = np.linspace(0, model.horizon, settings.steps + 1)
     if model.follow_up:
         steps = math.ceil(settings.steps * model.follow_up / model.horizon)

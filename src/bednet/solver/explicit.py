@@ -47,7 +47,8 @@ class RungeKutta:
     ) -> None:
         """Takes `costate` back over the step, sets the gradient by `u0`, and adds to that by `u1`."""
         n, m = self.n, self.m
-        before, pull = costate, [0.0] * n
+        before: Any = costate
+        pull = [0.0] * n
         for s in reversed(range(4)):
             weight = WEIGHTS[s] * h[0]
             onward = NODES[s + 1] * h[0] if s < 3 else 0.0

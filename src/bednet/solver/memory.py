@@ -87,10 +87,9 @@ def packed(value: Any) -> tuple[types.Type, Any]:
     """An argument's type, and the form in which it is passed. The caller must keep `value` alive."""
     if isinstance(value, tuple):
         kinds, words = zip(*map(_words, value), strict=True)
-        kind = _struct_type(
-            f"{type(value).__module__}.{type(value).__name__}", tuple(zip(value._fields, kinds, strict=True))
-        )  # type: ignore[attr-defined]
-        return kind, np.array([word for field in words for word in field], np.int64)
+        named: Any = type(value)
+        struct = _struct_type(f"{named.__module__}.{named.__name__}", tuple(zip(named._fields, kinds, strict=True)))
+        return struct, np.array([word for field in words for word in field], np.int64)
     kind, own = _words(value)
     return kind, np.array(own, np.int64) if isinstance(kind, BlockType) else value
 

@@ -50,7 +50,7 @@ def workspace(problem: Problem, e: Engine) -> Riccati:
         group.address["terminal_hessian"],
         running,
         final,
-        *(Block(nodes, e.m) for _ in range(5)),  # type: ignore[arg-type]
+        **{name: Block(nodes, e.m) for name in ("pull", "stiffness", "least", "tension", "move")},
         feedback=Block(nodes, e.m, size),
         entries=Block(max(len(running), len(final))),
         value=Block(size, size),

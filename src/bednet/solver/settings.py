@@ -11,11 +11,13 @@ from bednet.model.definition import Model, Strategy
 
 class Settings(Section):
     method: Literal["auto", "newton", "relaxed_sweep", "semi_implicit", "constant"] = "auto"
-    tolerance: Number = Field(1e-4, ge=1e-9, le=1e-2)  # on the objective's relative error; other limits follow it
-    max_iterations: int = Field(300, ge=1, le=100_000)  # for each method on each mesh
+    tolerance: Number = Field(
+        default=1e-4, ge=1e-9, le=1e-2
+    )  # on the objective's relative error; other limits follow it
+    max_iterations: int = Field(default=300, ge=1, le=100_000)  # for each method on each mesh
     level: Number | dict[str, Number] | None = None  # `constant`: one level, or one for each control
-    steps: int = Field(1000, ge=2, le=200_000)  # `relaxed_sweep` and `semi_implicit`: their fixed mesh
-    relaxation: Number = Field(0.5, gt=0, le=1)  # the same two: the weight of the new control
+    steps: int = Field(default=1000, ge=2, le=200_000)  # `relaxed_sweep` and `semi_implicit`: their fixed mesh
+    relaxation: Number = Field(default=0.5, gt=0, le=1)  # the same two: the weight of the new control
 
     @property
     def classic(self) -> bool:

@@ -35,7 +35,7 @@ class _Row:
         t, self.horizon = self.nodes[:, 0], horizon
         self.jumps = [
             _Jump(1 + j, before, after)
-            for j in np.flatnonzero(low < high)
+            for j in np.flatnonzero(low < high).tolist()
             for before, after in itertools.pairwise(a for a in arcs(t, self.nodes[:, 1 + j], low[j], high[j]) if a.side)
             if before.side != after.side and t[after.first] - t[before.last] <= LONGEST_RAMP * horizon
         ]
@@ -94,7 +94,8 @@ def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> Schedul
     """The schedules with each jump between bounds at its best time, in the rows that are `chosen`."""
     horizon = problem.model.horizon
     found = (
-        (r, _Row(schedules.row(r), problem["low"][r], problem["high"][r], horizon)) for r in np.flatnonzero(chosen)
+        (r, _Row(schedules.row(r), problem["low"][r], problem["high"][r], horizon))
+        for r in np.flatnonzero(chosen).tolist()
     )
     rows = {index: row for index, row in found if row.jumps}
 

@@ -76,7 +76,7 @@ class _Start(NamedTuple):
 
 def _starts(problem: Problem, first_order: np.ndarray) -> Iterator[_Start]:
     """Those after the first, which is no effort."""
-    free = problem.free.any(axis=1)
+    free = np.asarray(problem.free.any(axis=1))
     yield _Start(problem.strong, free)
     yield _Start(_effort(problem, 0.5), free & ~first_order, COLD)
     # Where the bounds leave room: the other way, and farther each way. From far off, the sweep's first step would

@@ -43,7 +43,7 @@ def arcs(t: np.ndarray, u: np.ndarray, low: float, high: float) -> list[Arc]:
     for first, last in zip(starts, [*(starts[1:] - 1), len(t) - 1], strict=True):
         if t[last] - t[first] > SHORTEST_ARC * t[-1] * (0.25 if side[first] else 1):
             joins = found and found[-1].side == side[first]
-            found.append(Arc(found.pop().first if joins else first, last, side[first]))
+            found.append(Arc(found.pop().first if joins else int(first), int(last), int(side[first])))
     return found
 
 

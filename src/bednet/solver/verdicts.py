@@ -62,7 +62,7 @@ def diagnostics(problem: Problem, record: Record, schedules: Schedules, settings
 
 
 def _ordered(problem: Problem) -> np.ndarray:
-    return (problem["low"] <= problem["high"]).all(axis=1)
+    return np.asarray((problem["low"] <= problem["high"]).all(axis=1))
 
 
 def _name(problem: Problem, state: int) -> str:
