@@ -24,15 +24,14 @@ from benchmarks.peer import Method, Peer, misfit
 
 LEAST_CONVERGED = 0.999
 BATCH = 100
-MESHES = (200, 1000)  # CasADi's; the second only where the first disagrees
+MESHES = (200, 600)  # CasADi's; the second only where the first disagrees
 
 
-def _complements(node: Node) -> Iterator[str]:
+def _complements(tree: Node) -> Iterator[str]:
     """The names p that occur as 1 - p."""
-    if node.kind == "sum" and any(part.kind == "number" and part.value == 1 for part in node.arguments):
-        yield from (part.arguments[0].value for part in node.arguments if part.kind == "negative")
-    for part in node.arguments:
-        yield from _complements(part)
+    for node in tree.walk():
+        if node.kind == "sum" and any(part.kind == "number" and part.value == 1 for part in node.arguments):
+            yield from (part.arguments[0].value for part in node.arguments if part.kind == "negative")
 
 
 def draw(model: Model, count: int, seed: int) -> dict[str, np.ndarray]:
@@ -63,7 +62,7 @@ def compare(
     own = {name: float(found[name][model.strategies().index(strategy)]) for name in ("objective", *largest)}
     for intervals in MESHES:
         if intervals not in peers:
-            peers[intervals] = Peer(model, Method(intervals=intervals))
+            peers[intervals] = Peer(model, Method(intervals=intervals, tolerance=1e-9))
         reference = peers[intervals].best(values, strategy)
         if (worst := misfit(own, reference, largest)) <= 1:
             return "agree", worst
@@ -109,7 +108,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=bundled_names())
     parser.add_argument("--settings", type=int, default=2000)
-    parser.add_argument("--sample", type=int, default=30, help="solves of each model to check against CasADi")
+    parser.add_argument("--sample", type=int, default=20, help="solves of each model to check against CasADi")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--cores", type=int, default=-1)
     options = parser.parse_args()

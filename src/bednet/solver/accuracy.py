@@ -105,13 +105,12 @@ def settle(
         after, optimal = totals(problem, fine), results[:, CONVERGED] == 1
         if attempt == 2:
             live.floors = np.maximum(live.floors, AMONG_STRATEGIES * _largest(record, points)[live.row])
-        errors = differences(before, after, floors[live.row])
-        excess = _excess(errors if attempt < 2 else differences(before, after, live.floors), settings)
+        errors = differences(before, after, live.floors)
         if problem["kinks"].size:
             rounded = Totals(after.table.copy())
             np.copyto(rounded.values[:, 0], results[:, OBJECTIVE], where=~live.first_order & problem.free.any(axis=1))
-            bias = ROUNDED * differences(rounded, after, live.floors)
-            errors, excess = np.maximum(errors, bias), np.maximum(excess, _excess(bias, settings))
+            errors = np.maximum(errors, ROUNDED * differences(rounded, after, live.floors))
+        excess = _excess(errors, settings)
         change = meshes.control_change(problem, coarse, fine, live.weights) / (SHAPE * settings.tolerance)
         rough = np.maximum.reduceat(change, coarse.offsets[:-1]) > 1
         misled, live.excess = excess > np.maximum(0.5 * live.excess, 1), excess

@@ -25,8 +25,8 @@ FINAL_BARRIER = 1e-8
 TO_BOUNDARY = 0.995  # the largest share of its slack that a control may use up in one step
 CAP_TOLERANCE = 1e-7
 BACKTRACKS = 12
-# On a singular arc, a zigzag from node to node adds nothing over any step, and would be free. So a control that enters
-# linearly pays for its changes: about what a jump loses anyway by taking a whole step, which vanishes with the mesh.
+# On a singular arc, a zigzag from node to node adds nothing over any step, and would be free. So a control with little
+# or no curvature pays for its changes: about what a jump loses anyway by taking a whole step, and so ever less.
 TENSION = 0.2
 
 
@@ -159,7 +159,7 @@ def _scale(e: Engine, w: _Work, r: Riccati, steps: int, fresh: Lane, mu: Lane, m
         for k in range(steps + 1):
             share = (e.t[min(k + 1, steps)] - e.t[k]) / (e.horizon * reach * reach)
             own, later = w.curvature[k, j], min(k + 1, steps)
-            taut = movable(e, later, j) & (abs(own) <= 0.0)
+            taut = movable(e, later, j) & (own >= 0.0) & (own <= 0.1 * worth * share)
             tension = where(taut, TENSION * worth * share * share * reach * reach, 0.0)
             tension = r.tension[k, j] = where(fresh, tension, r.tension[k, j])
             w.slope[k, j] -= tension * (e.u[later, j] - e.u[k, j])
