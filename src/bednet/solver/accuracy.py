@@ -47,6 +47,7 @@ class _Progress(Rows):
     stalled: np.ndarray  # rounds in a row in which the optimiser failed
     calm: np.ndarray  # and in which the totals were accurate
     excess: np.ndarray  # this round's worst error, as a multiple of what is allowed
+    slid: np.ndarray  # whether a jump has just been moved far
     misled: np.ndarray  # how many refinements failed to halve it
 
     @staticmethod
@@ -62,6 +63,7 @@ class _Progress(Rows):
             step_tolerance=np.full(count, STEP * settings.tolerance),
             most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
             excess=np.full(count, np.inf),
+            slid=np.zeros(count, bool),
             **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled")},
         )
 
@@ -130,7 +132,7 @@ def settle(
         latest[rows] = sum(map(len, found)) + np.flatnonzero(new)
         found.append(fine)
 
-        settled = record.converged[live.row] & (~(rough & new) | (live.calm >= CALM_ROUNDS))
+        settled = record.converged[live.row] & (~(rough & new | live.slid) | (live.calm >= CALM_ROUNDS))
         undefined = np.isfinite(before.undefined_at) & np.isfinite(after.undefined_at) & (errors[:, 0] < 1e-2)
         going = ~(settled | undefined | live.spent(fine, settings))
         if owner is not None:
@@ -144,7 +146,7 @@ def settle(
         record.note(live.row, fit)
         coarse, going = fit.schedules, fit.outcome == FITTED
         if not problem.capped:
-            coarse = slide(problem, coarse, going & steep(problem, fine))
+            coarse, live.slid = slide(problem, coarse, going & steep(problem, fine))
         if not going.all():
             record.table[live.row[~going & (fit.outcome != TOO_MANY_STEPS)]] = np.nan
             problem, coarse, live = problem.take(going), coarse.take(going), live.take(going)

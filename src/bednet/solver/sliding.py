@@ -1,4 +1,4 @@
-"""Moves the jumps of bang-bang controls to their best times, between the nodes of the mesh.
+"""Moves the jumps of controls to their best times, between the nodes of the mesh.
 
 On a fixed mesh a jump is cheapest where it fits one step, so every step is a small trap. Where the objective depends
 little on the jump's time, descent stops in such a trap, far from the optimum. Here the times are the unknowns.
@@ -12,52 +12,61 @@ import numpy as np
 
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
-from bednet.solver.switches import Arc, arcs
 from bednet.solver.totals import totals
 
-# As shares of the horizon: the longest ramp that counts as a jump, and the steps of the finite differences. Long
-# steps come first, since the integration error wavers as a jump passes the nodes.
-LONGEST_RAMP = 0.1
+# The steps of the finite differences, as shares of the horizon. Long ones come first, since the integration error
+# wavers as a jump passes the nodes.
 PROBES = (0.02, 0.02, 0.02, 0.005, 0.005, 0.001, 0.001)
+MOVED = 0.002  # of the horizon: after a longer move, the rest of the schedule changes, and with it the best time
 MOST_COUPLED = 6  # past this many jumps, only neighbours are taken to interact
-STEEP = 0.25  # of the range in one step; a gentler ramp is resolved by the mesh, and has no trap
+MOST_JUMPS = 60  # more are pulses, which have no best times
+STEEP = 0.25  # of the range: the least height of a jump. A mesh that takes it in several steps has no trap
+SLOPE = 5  # the least slope of a jump's ramp, in ranges over the horizon
 
 
 class _Jump(NamedTuple):
-    control: int
-    before: Arc
-    after: Arc
+    column: int
+    ramp: slice  # of nodes
+    earliest: float  # the limits of its shift
+    latest: float
+
+
+def _jumps(t: np.ndarray, u: np.ndarray, width: float, column: int) -> list[_Jump]:
+    way = np.sign(np.diff(u)) * (abs(np.diff(u)) * t[-1] > SLOPE * width * np.diff(t))
+    runs = itertools.pairwise([0, *(np.flatnonzero(np.diff(way)) + 1), len(way)])
+    ramps = [(first, last) for first, last in runs if way[first] and abs(u[last] - u[first]) > STEEP * width]
+    # Each may use up a little less than half of the time to the next, so that two never meet.
+    room = 0.45 * np.diff(t[[0, *itertools.chain(*ramps), -1]])[::2]
+    return [
+        _Jump(column, slice(first, last + 1), -before, after)
+        for (first, last), (before, after) in zip(ramps, itertools.pairwise(room), strict=True)
+        if min(before, after) > 1e-4 * t[-1]
+    ]
 
 
 class _Row:
-    def __init__(self, nodes: np.ndarray, low: np.ndarray, high: np.ndarray, horizon: float) -> None:
+    def __init__(self, nodes: np.ndarray, widths: np.ndarray, horizon: float) -> None:
         self.nodes, self.tail = np.split(nodes, [np.searchsorted(nodes[:, 0], horizon) + 1])
         t, self.horizon = self.nodes[:, 0], horizon
-        self.jumps = [
-            _Jump(1 + j, before, after)
-            for j in np.flatnonzero(low < high).tolist()
-            for before, after in itertools.pairwise(a for a in arcs(t, self.nodes[:, 1 + j], low[j], high[j]) if a.side)
-            if before.side != after.side and t[after.first] - t[before.last] <= LONGEST_RAMP * horizon
-        ]
+        free = np.flatnonzero(widths > 0).tolist()
+        self.jumps = [jump for j in free for jump in _jumps(t, self.nodes[:, 1 + j], widths[j], 1 + j)]
         self.shifts = np.zeros(len(self.jumps))
-        # Each may use up a little less than half of an arc, so that two never meet.
-        self.earliest = -0.45 * np.array([t[arc.last] - t[arc.first] for _, arc, _ in self.jumps])
-        self.latest = 0.45 * np.array([t[arc.last] - t[arc.first] for _, _, arc in self.jumps])
+        self.earliest, self.latest = np.reshape([(jump.earliest, jump.latest) for jump in self.jumps], (-1, 2)).T
 
     def shifted(self, shifts: np.ndarray) -> np.ndarray:
         """The nodes, and more for each ramp at its new place."""
         old = self.nodes[:, 0]
-        ramps = [slice(before.last, after.first + 1) for _, before, after in self.jumps]
-        t = np.unique(np.concatenate([old, *(old[ramp] + shift for ramp, shift in zip(ramps, shifts, strict=True))]))
+        ramps = [old[jump.ramp] + shift for jump, shift in zip(self.jumps, shifts, strict=True)]
+        t = np.unique(np.concatenate([old, *ramps]))
         nodes = np.column_stack([t, *(np.interp(t, old, column) for column in self.nodes.T[1:])])
-        for jump, ramp, shift in zip(self.jumps, ramps, shifts, strict=True):
-            changed = (t >= old[ramp][0] + min(shift, 0)) & (t <= old[ramp][-1] + max(shift, 0))
-            nodes[changed, jump.control] = np.interp(t[changed], old[ramp] + shift, self.nodes[ramp, jump.control])
+        for jump, ramp in zip(self.jumps, ramps, strict=True):
+            changed = (t >= min(ramp[0], old[jump.ramp][0])) & (t <= max(ramp[-1], old[jump.ramp][-1]))
+            nodes[changed, jump.column] = np.interp(t[changed], ramp, self.nodes[jump.ramp, jump.column])
         return np.concatenate([nodes, self.tail])
 
     def search(self) -> Generator[np.ndarray, np.ndarray, None]:
         """Newton's method on `shifts`. Yields sets of them, and is sent the objective of each."""
-        count, order = len(self.jumps), np.argsort([jump.before.last for jump in self.jumps])
+        count, order = len(self.jumps), np.argsort([jump.ramp.start for jump in self.jumps])
         pairs = itertools.combinations(order, 2) if count <= MOST_COUPLED else itertools.pairwise(order)
         i, j = np.array([*pairs], int).reshape(-1, 2).T
         exhausted = None
@@ -90,17 +99,13 @@ def steep(problem: Problem, schedules: Schedules) -> np.ndarray:
     return (problem.free & (largest > STEEP * (problem["high"] - problem["low"]))).any(axis=1)
 
 
-def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> Schedules:
-    """The schedules with each jump between bounds at its best time, in the rows that are `chosen`."""
-    horizon = problem.model.horizon
-    found = (
-        (r, _Row(schedules.row(r), problem["low"][r], problem["high"][r], horizon))
-        for r in np.flatnonzero(chosen).tolist()
-    )
-    rows = {index: row for index, row in found if row.jumps}
-
+def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> tuple[Schedules, np.ndarray]:
+    """The schedules with each jump at its best time, in the rows that are `chosen`, and which rows have moved."""
+    horizon, widths, moved = problem.model.horizon, problem["high"] - problem["low"], np.zeros(len(problem), bool)
+    found = ((index, _Row(schedules.row(index), widths[index], horizon)) for index in np.flatnonzero(chosen).tolist())
+    rows = {index: row for index, row in found if 0 < len(row.jumps) <= MOST_JUMPS}
     if not rows:
-        return schedules
+        return schedules, moved
 
     def schedules_of(wanted: list[tuple[int, np.ndarray]]) -> Schedules:
         parts = [rows[index].shifted(shifts) for index, shifts in wanted]
@@ -118,4 +123,6 @@ def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> Schedul
                 asked[index] = searches[index].send(own)
             except StopIteration:
                 del asked[index]
-    return schedules.with_rows(np.array([*rows]), schedules_of([(index, row.shifts) for index, row in rows.items()]))
+    moved[[*rows]] = [abs(row.shifts).max() > MOVED * horizon for row in rows.values()]
+    slid = schedules_of([(index, row.shifts) for index, row in rows.items()])
+    return schedules.with_rows(np.array([*rows]), slid), moved
