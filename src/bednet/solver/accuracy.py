@@ -47,7 +47,7 @@ class _Progress(Rows):
     stalled: np.ndarray  # rounds in a row in which the optimiser failed
     calm: np.ndarray  # and in which the totals were accurate
     excess: np.ndarray  # this round's worst error, as a multiple of what is allowed
-    slid: np.ndarray  # whether a jump has just been moved far
+    sliding: np.ndarray  # whether a jump has yet to come to rest
     misled: np.ndarray  # how many refinements failed to halve it
 
     @staticmethod
@@ -63,7 +63,7 @@ class _Progress(Rows):
             step_tolerance=np.full(count, STEP * settings.tolerance),
             most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
             excess=np.full(count, np.inf),
-            slid=np.zeros(count, bool),
+            sliding=np.zeros(count, bool),
             **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled")},
         )
 
@@ -132,7 +132,11 @@ def settle(
         latest[rows] = sum(map(len, found)) + np.flatnonzero(new)
         found.append(fine)
 
-        settled = record.converged[live.row] & (~(rough & new | live.slid) | (live.calm >= CALM_ROUNDS))
+        # Sliding costs more than a sweep, so a sweep's ramp counts as a jump only if it is still steep once refined.
+        jumps = (attempt > 0) | ~live.first_order
+        jumps &= steep(problem, fine) if jumps.any() and not problem.capped else False
+        live.sliding |= jumps & live.first_order & (attempt == 1)
+        settled = record.converged[live.row] & (~(rough & new | live.sliding) | (live.calm >= CALM_ROUNDS))
         undefined = np.isfinite(before.undefined_at) & np.isfinite(after.undefined_at) & (errors[:, 0] < 1e-2)
         going = ~(settled | undefined | live.spent(fine, settings))
         if owner is not None:
@@ -141,12 +145,12 @@ def settle(
             break
 
         change, halve = change[np.repeat(going, coarse.steps + 1)], (misled | (live.misled >= 2))[going]
+        jumps = jumps[going]
         problem, coarse, fine, live = problem.take(going), coarse.take(going), fine.take(going), live.take(going)
         fit = _next_mesh(problem, coarse, fine, Totals(before.table[going]), change, halve, live, settings)
         record.note(live.row, fit)
         coarse, going = fit.schedules, fit.outcome == FITTED
-        if not problem.capped:
-            coarse, live.slid = slide(problem, coarse, going & steep(problem, fine))
+        coarse, live.sliding = slide(problem, coarse, going & jumps)
         if not going.all():
             record.table[live.row[~going & (fit.outcome != TOO_MANY_STEPS)]] = np.nan
             problem, coarse, live = problem.take(going), coarse.take(going), live.take(going)
