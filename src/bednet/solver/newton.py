@@ -156,12 +156,13 @@ def _scale(e: Engine, w: _Work, r: Riccati, steps: int, fresh: Lane, mu: Lane, m
             bends += where(movable(e, k, j), maximum(w.curvature[k, j], 0.0) * reach * reach, 0.0)
         worth = slopes + minimum(bends, magnitude) + 1e-10 * magnitude
         w.worth[j] = where(fresh, where(e.low[j] < e.high[j], worth, 0.0), w.worth[j])
+        stake = minimum(w.worth[j], magnitude)  # an unstable model's slopes can dwarf its objective
         for k in range(steps + 1):
             share = (e.t[min(k + 1, steps)] - e.t[k]) / (e.horizon * reach * reach)
             own, later = w.curvature[k, j], min(k + 1, steps)
-            taut = movable(e, later, j) & (own >= 0.0) & (own <= 0.1 * worth * share)
-            tension = where(taut, TENSION * worth * share * share * reach * reach, 0.0)
-            tension = r.tension[k, j] = where(fresh, tension, r.tension[k, j])
+            taut = movable(e, later, j) & (own >= 0.0) & (own <= 0.1 * stake * share)
+            tension = where(taut, TENSION * stake * share * share * reach * reach, 0.0)
+            tension = r.tension[k, j] = where(fresh, tension, minimum(tension, r.tension[k, j]))
             w.slope[k, j] -= tension * (e.u[later, j] - e.u[k, j])
             w.slope[later, j] += tension * (e.u[later, j] - e.u[k, j])
             w.curvature[k, j] = where(
