@@ -111,3 +111,13 @@ def test_a_switch_on_which_the_objective_hardly_depends_is_found_between_the_nod
     found = optimise(model, values, [("w3",)]).data
     assert found.converged.all()
     assert found.objective.item() == pytest.approx(best.fun, rel=1e-4)
+
+
+def test_a_jump_that_ends_between_the_bounds_is_not_left_at_the_edge_of_the_refined_mesh():
+    rates = {"Lambda_M": 0.008745, "beta_1": 1.276, "mu_M": 6.478e-5, "Lambda_H": 0.002275, "mu_H": 1.924e-5}
+    weights = {"A1": 9572, "A2": 7055, "A3": 19374, "B1": 111, "B2": 13815}
+    model, values = bednet.load_model("knowlesi"), rates | weights | {"mu_0": 2.557e-5, "d": 0.1596}
+    found, rival = optimise(model, values, [("u1", "u2")]).data, Peer(model, Method()).best(values, ("u1", "u2"))
+    assert found.converged.all()
+    assert found.objective.item() == pytest.approx(rival["objective"], rel=1e-4)
+    assert found.effort_cost.item() == pytest.approx(rival["effort_cost"], rel=5e-3)
