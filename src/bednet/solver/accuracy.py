@@ -48,7 +48,7 @@ class _Progress(Rows):
     calm: np.ndarray  # and in which the totals were accurate
     excess: np.ndarray  # this round's worst error, as a multiple of what is allowed
     sliding: np.ndarray  # whether a jump has yet to come to rest
-    misled: np.ndarray  # how many refinements failed to halve it
+    misled: np.ndarray  # how many refinements failed to halve the excess
 
     @staticmethod
     def start(
