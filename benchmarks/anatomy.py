@@ -19,8 +19,9 @@ from bednet.model.definition import Model
 from bednet.solver import descent, jit, kernels, meshes, stepping
 from bednet.solver.accuracy import STEP
 from bednet.solver.batch import DEFAULTS, optimise
-from bednet.solver.engine import Batch, Engine, engines, refill
+from bednet.solver.engine import Batch, Engine, refill
 from bednet.solver.lanes import WIDTH, spread
+from bednet.solver.launch import engines
 from bednet.solver.memory import Block
 from bednet.solver.passes import backward, forward
 from bednet.solver.problem import Problem
@@ -39,8 +40,8 @@ def least(work: Callable[[], object], repeats: int = 5) -> float:
 def _passes(e: Engine, batch: Batch, slope: Block, curvature: Block, count: int) -> None:
     _, steps = refill(e, batch, spread(True), 0, 0, False)
     for _ in range(count):
-        forward(e, e.u, steps)
-        backward(e, e.u, steps, slope, curvature)
+        forward(e, steps)
+        backward(e, steps, slope, curvature)
 
 
 def step_seconds(model: Model) -> float:

@@ -7,14 +7,15 @@ import pytest
 
 import bednet
 from bednet.solver import meshes
-from bednet.solver.engine import engines, refill
+from bednet.solver.engine import refill
 from bednet.solver.jit import compiled
 from bednet.solver.lanes import spread
+from bednet.solver.launch import engines
 from bednet.solver.memory import Block
 from bednet.solver.passes import backward, forward
 from bednet.solver.problem import Problem
 from bednet.solver.totals import totals
-from tests.solver.zoo import load, problem
+from tests.solver.zoo import KNOWN, load, problem
 
 EVERY_FUNCTION = problem(
     2,
@@ -29,8 +30,8 @@ EVERY_FUNCTION = problem(
 @compiled
 def _gradient(e, batch, slope, curvature):
     _, steps = refill(e, batch, spread(True), 0, 0, False)
-    forward(e, e.u, steps)
-    backward(e, e.u, steps, slope, curvature)
+    forward(e, steps)
+    backward(e, steps, slope, curvature)
 
 
 def on_even_mesh(model, steps, implicit, count=1):
@@ -41,9 +42,10 @@ def on_even_mesh(model, steps, implicit, count=1):
 
 
 @pytest.mark.parametrize("implicit", [False, True])
-@pytest.mark.parametrize("name", ["every function", "vivax", "resistance"])
+@pytest.mark.parametrize("name", ["every function", "double integrator", "vivax", "resistance"])
 def test_the_adjoint_gradient_matches_finite_differences(name, implicit):
-    model = load(EVERY_FUNCTION) if name == "every function" else bednet.load_model(name)
+    texts = {"every function": EVERY_FUNCTION, "double integrator": KNOWN["singular double integrator"][0]}
+    model = load(texts[name]) if name in texts else bednet.load_model(name)
     random, steps = np.random.default_rng(0), 200
     posed, schedules = on_even_mesh(model, steps, implicit, count=3)
     controls, direction = random.uniform(0.1, 0.7, (2, steps + 1, len(model.controls)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,18 @@ import xarray as xr
 
 from bednet.model.definition import Model, Strategy, strategy_name
 from bednet.solver import meshes, stepping, verdicts
-from bednet.solver.accuracy import STEP, settle
+from bednet.solver.accuracy import STEP
 from bednet.solver.classic import solve_classically
+from bednet.solver.descent import SWEEP
 from bednet.solver.paths import trajectories
 from bednet.solver.pontryagin import jump_where_better
 from bednet.solver.problem import Problem, with_spending
 from bednet.solver.record import Record
-from bednet.solver.scales import size_cap, size_kinks
+from bednet.solver.scales import held_at, size_cap, size_kinks
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings, constant_levels
+from bednet.solver.settling import settle
+from bednet.solver.shelf import Shelf
 from bednet.solver.starts import solve_all
 from bednet.solver.subsets import restart_losers
 from bednet.solver.switches import switching_times
@@ -28,8 +32,23 @@ AVERTED = 0.1  # an outcome is compared with its value under `none`, so its erro
 
 @dataclass(frozen=True)
 class Solutions:
-    data: xr.Dataset  # on (strategy, point)
-    schedules: Schedules  # row = strategy * points + point
+    strategies: Sequence[Strategy]
+    arrays: dict[str, np.ndarray]  # on (strategy, point), and switching times also on (control, switch)
+    switching_controls: list[str]
+    shelf: Shelf
+    capped: str
+
+    @cached_property
+    def data(self) -> xr.Dataset:
+        dimensions = ("strategy", "point", "switching_control", "switching_index")
+        labels = {"strategy": [*map(strategy_name, self.strategies)], "switching_control": self.switching_controls}
+        variables = {name: (dimensions[: array.ndim], array) for name, array in self.arrays.items()}
+        return xr.Dataset(variables, {name: np.array(texts, object) for name, texts in labels.items() if texts})
+
+    @cached_property
+    def schedules(self) -> Schedules:
+        """Row = strategy * points + point."""
+        return replace(self.shelf.take(), capped=self.capped)
 
 
 def optimise(
@@ -43,55 +62,46 @@ def optimise(
     """Every strategy at every point. `values`, and the limit in `cap`, are numbers or arrays with one entry a point."""
     points = max((np.size(value) for value in (*values.values(), cap[1] if cap else 0)), default=1)
     base = Problem.of(with_spending(model, cap[0]) if cap else model, values, points, cap[1] if cap else np.inf)
-    if cap:
-        size_cap(base, settings)
-    size_kinks(base, settings)
+    base = size_kinks(size_cap(base, settings) if cap else base, settings)
     solved = [(), *(strategy for strategy in dict.fromkeys(strategies) if strategy)]
     problem = replace(base, data=np.concatenate([_posed(base, strategy, settings).data for strategy in solved]))
-    record, schedules = _solve(problem, solved, settings, intervals)
+    record, shelf = _solve(problem, solved, settings, intervals)
     if list(strategies) != solved:
         rows = (
             np.array([solved.index(strategy) for strategy in strategies])[:, None] * points + np.arange(points)
         ).ravel()
-        problem, record, schedules = problem.take(rows), record.take(rows), schedules.take(rows)
+        problem, record, shelf = problem.take(rows), record.take(rows), shelf[rows]
 
-    found = verdicts.variables(problem, record, settings) | verdicts.diagnostics(problem, record, schedules, settings)
-    data = {name: (("strategy", "point"), array.reshape(-1, points)) for name, array in found.items()}
-    dataset = xr.Dataset(data, {"strategy": np.array([strategy_name(strategy) for strategy in strategies], object)})
-    if (times := switching_times(problem, schedules, found["converged"])) is not None:
-        dimensions = ("strategy", "point", "switching_control", "switching_index")
-        dataset["switching_times"] = dimensions, times.reshape(-1, points, *times.shape[1:])
-        dataset.coords["switching_control"] = np.array(list(model.controls), object)
-    return Solutions(dataset, replace(schedules, capped=cap[0] if cap else ""))
+    found = verdicts.variables(problem, record, settings) | verdicts.diagnostics(problem, record, shelf, settings)
+    if (times := switching_times(problem, shelf, found["converged"])) is not None:
+        found["switching_times"] = times
+    arrays = {name: array.reshape(-1, points, *array.shape[1:]) for name, array in found.items()}
+    return Solutions(strategies, arrays, [] if times is None else list(model.controls), shelf, cap[0] if cap else "")
 
 
 def _posed(base: Problem, strategy: Strategy, settings: Settings) -> Problem:
     problem = base.under(strategy)
-    if settings.method == "constant":
-        for name, level in constant_levels(settings, base.model, strategy).items():
-            j = list(base.model.controls).index(name)
-            problem["low"][:, j] = problem["high"][:, j] = level
-    return problem
+    if settings.method != "constant":
+        return problem
+    levels, names = constant_levels(settings, base.model, strategy), base.model.controls
+    return problem.holding(np.array([name in levels for name in names]), np.array([levels.get(n, 0) for n in names]))
 
 
-def _solve(
-    problem: Problem, strategies: list[Strategy], settings: Settings, intervals: int
-) -> tuple[Record, Schedules]:
+def _solve(problem: Problem, strategies: list[Strategy], settings: Settings, intervals: int) -> tuple[Record, Shelf]:
     """`none` comes first in `strategies`, and is solved first: it gives the scale of the others' outcomes."""
-    points = len(problem) // len(strategies)
-    record, floors = Record.blank(problem), np.zeros((len(problem), 1 + len(problem.model.outcomes)))
-    method, parts = solve_classically if settings.classic else solve_all, []
-    for rows in filter(len, np.split(np.arange(len(problem)), [points])):
-        found, schedules = method(problem.take(rows), settings, floors[rows], intervals)
-        record.put(rows, found)
-        parts.append(schedules)
-        untouched = np.nan_to_num(abs(record.totals.values[:points]), nan=0, posinf=0)
-        floors = np.tile(untouched * [1e-6, *[AVERTED] * len(problem.model.outcomes)], (len(strategies), 1))
-    schedules = Schedules.concatenate(parts)
+    points, outcomes = len(problem) // len(strategies), len(problem.model.outcomes)
+    method, none, others = solve_classically if settings.classic else solve_all, slice(points), slice(points, None)
+    record, shelf = method(problem.take(none), settings, np.zeros((points, 1 + outcomes)), intervals)
+    if len(strategies) == 1:
+        return record, shelf
+    untouched = np.nan_to_num(abs(record.totals.values), nan=0, posinf=0)
+    floors = np.tile(untouched * [1e-6, *[AVERTED] * outcomes], (len(strategies), 1))
+    found, optimal = method(problem.take(others), settings, floors[others], intervals)
+    record, shelf = record + found, shelf + optimal
     if not settings.safeguarded:
-        return record, schedules
-    schedules = jump_where_better(problem, record, schedules, settings, floors)
-    return record, restart_losers(problem, record, schedules, strategies, settings, floors)
+        return record, shelf
+    shelf = jump_where_better(problem, record, shelf, settings, floors)
+    return record, restart_losers(problem, record, shelf, strategies, settings, floors)
 
 
 def simulate(
@@ -103,9 +113,17 @@ def simulate(
     fit = stepping.fit(problem, schedules, np.full(len(problem), STEP * settings.tolerance))
     record.note(np.arange(len(problem)), fit)
     if len(rows := np.flatnonzero(fit.outcome == stepping.FITTED)):
-        floors, first_order = np.zeros((len(rows), 1 + len(model.outcomes))), np.ones(len(rows), bool)
-        record.put(rows, settle(problem.take(rows), fit.schedules.take(rows), settings, floors, first_order)[0])
+        floors, methods = np.zeros((len(rows), 1 + len(model.outcomes))), np.full(len(rows), SWEEP)
+        record.put(rows, settle(problem.take(rows), fit.schedules.take(rows), settings, floors, methods)[0])
     return xr.Dataset({name: ("row", array) for name, array in verdicts.variables(problem, record, settings).items()})
+
+
+def first_steps(model: Model, values: Mapping[str, Any], settings: Settings = DEFAULTS) -> float:
+    """The mean length of the first meshes at these points, which memory goes with."""
+    if settings.classic:
+        return settings.steps / 2  # it is never halved
+    problem = Problem.of(model, values, max(map(np.size, values.values()), default=1))
+    return float(held_at(problem, problem.resting, settings).steps.mean())
 
 
 def prepare(model: Model, settings: Settings = DEFAULTS) -> None:

@@ -99,10 +99,12 @@ def _private_copy(folder: Path, stack: contextlib.ExitStack) -> Path | None:
     return copy
 
 
-def compile_in(folder: Path | None, function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+def compile_in(
+    folder: Path | None, function: Callable[..., Any], signature: tuple[Any, ...], from_python: bool = True
+) -> Any:
     """`function` as a Numba dispatcher for this one signature, loaded from `folder` or saved to it."""
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = numba.njit(**options, no_cpython_wrapper=not from_python)(function)
     if folder is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:

@@ -13,15 +13,16 @@ import numpy as np
 from bednet.errors import InputError
 from bednet.solver import meshes
 from bednet.solver.accuracy import differences
-from bednet.solver.engine import FRESH, Batch, Engine, engines, refill
+from bednet.solver.engine import FRESH, Batch, Engine, refill
 from bednet.solver.jit import compiled, helper
 from bednet.solver.lanes import Lane, finite, maximum, spread, where
+from bednet.solver.launch import engines
 from bednet.solver.memory import Block, call
 from bednet.solver.passes import begin, clipped, finish, movable
 from bednet.solver.problem import Problem
 from bednet.solver.record import Record
-from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
+from bednet.solver.shelf import Shelf
 from bednet.solver.starts import solve_all
 from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, RESIDUAL
 from bednet.solver.tableaux import B, C
@@ -36,12 +37,10 @@ class _Work(NamedTuple):
     bend: Block
 
 
-def solve_classically(
-    problem: Problem, settings: Settings, floors: np.ndarray, intervals: int
-) -> tuple[Record, Schedules]:
+def solve_classically(problem: Problem, settings: Settings, floors: np.ndarray, intervals: int) -> tuple[Record, Shelf]:
     """The scheme's own totals. Their error is measured against bednet's solution of the same problem."""
     model = problem.model
-    if problem.capped or not problem.kernels.arithmetic.quadratic or ((problem.curvature() <= 0) & problem.free).any():
+    if problem.capped or not problem.kernels.arithmetic.quadratic or ((problem.curvature <= 0) & problem.free).any():
         cause = f"the method '{settings.method}' needs a quadratic cost for each control, and no budget"
         raise InputError(cause, model.objective.place if model.objective else None, "Use the default method.")
     times = np.linspace(0, model.horizon, settings.steps + 1)
@@ -64,7 +63,7 @@ def solve_classically(
     record.error, record.outcome_error = errors[:, 0], errors[:, 1:].max(axis=1, initial=0)
     record.residual, record.iterations = results[:, RESIDUAL], results[:, ITERATIONS].astype(int)
     record.optimal, record.accurate = results[:, CONVERGED] == 1, exact.converged & (record.error < USABLE)
-    return record, schedules
+    return record, Shelf.of(schedules)
 
 
 @compiled
@@ -80,9 +79,7 @@ def _relax(e: Engine, batch: Batch, w: _Work, semi: int, relaxation: float, tole
             if semi:
                 _semi_implicit_state(e, w, k, batch.results.shape[1] - 4)
             else:
-                call(
-                    e.step, (e.t[k], e.t[k + 1] - e.t[k], e.path[k], e.u[k], e.u[k + 1], e.constants, e.path[k + 1, 0])
-                )
+                call(e.step, (1, e.t[k], e.h[k], e.path[k], e.u[k], e.u[k + 1], e.constants, e.path[k + 1, 0]))
         objective = finish(e, e.t[steps], e.path[steps, 0])
         for k in range(steps, -1, -1):
             if k < steps and semi:
@@ -100,7 +97,7 @@ def _relax(e: Engine, batch: Batch, w: _Work, semi: int, relaxation: float, tole
 
 @helper
 def _semi_implicit_state(e: Engine, w: _Work, k: int, outcomes: int) -> None:
-    t, h, x, u = e.t[k], e.t[k + 1] - e.t[k], e.path[k + 1, 0], e.u[k]
+    t, h, x, u = e.t[k], e.h[k], e.path[k + 1, 0], e.u[k]
     for i in range(e.n + 1):
         x[i] = e.path[k, 0, i]
     for i in range(e.n + 1):
@@ -114,7 +111,7 @@ def _semi_implicit_state(e: Engine, w: _Work, k: int, outcomes: int) -> None:
 
 @helper
 def _semi_implicit_costate(e: Engine, w: _Work, k: int) -> None:
-    t, h, x, u = e.t[k], e.t[k + 1] - e.t[k], e.path[k + 1, 0], e.u[k]
+    t, h, x, u = e.t[k], e.h[k], e.path[k + 1, 0], e.u[k]
     call(e.diagonal, (t, x, u, e.constants, w.bend))
     for i in range(e.n):
         call(e.gradient, (t, x, u, e.constants, e.costate, e.values))
@@ -123,7 +120,7 @@ def _semi_implicit_costate(e: Engine, w: _Work, k: int) -> None:
 
 @helper
 def _runge_kutta_costate(e: Engine, w: _Work, k: int) -> None:
-    h, x, trial, total = e.t[k + 1] - e.t[k], w.stage[0], w.stage[1], w.stage[2]
+    h, x, trial, total = e.h[k], w.stage[0], w.stage[1], w.stage[2]
     for i in range(e.n + 1):
         trial[i], total[i] = e.costate[i], 0.0
     for s in range(4):

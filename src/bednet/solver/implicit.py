@@ -3,12 +3,19 @@
 import math
 
 from bednet.solver.engine import Engine
-from bednet.solver.jit import helper, inlined
-from bednet.solver.lanes import Lane, finite, maximum, some, spread, where
-from bednet.solver.memory import Block, call
+from bednet.solver.jit import compiled, helper, inlined
+from bednet.solver.lanes import DOUBLE, Lane, finite, maximum, some, spread, where
+from bednet.solver.memory import Block, BlockType, call, packed
 from bednet.solver.tableaux import GAMMA, A, B, C
 
 ITERATIONS = 12
+
+
+def addresses(e: Engine) -> dict[str, int]:
+    """Of the step and its adjoint. They are compiled apart from their callers, so only stiff models wait for them."""
+    row = BlockType(DOUBLE, 1)
+    shared = packed(e)[0], DOUBLE, DOUBLE, BlockType(DOUBLE, 2), row, row
+    return {"step": implicit_step.address(*shared, row), "adjoint": implicit_adjoint.address(*shared, row, row, row)}
 
 
 @inlined
@@ -74,7 +81,7 @@ def _solve_transposed(lu: Block, vector: Block, size: int) -> None:
         vector[i] = value
 
 
-@helper
+@compiled
 def implicit_step(e: Engine, t: Lane, h: Lane, stages: Block, u0: Block, u1: Block, result: Block) -> None:
     """As the explicit kernel. The result is NaN where a stage's Newton iteration fails."""
     size, x, change = e.n + 1, stages[0], e.values
@@ -114,6 +121,18 @@ def implicit_step(e: Engine, t: Lane, h: Lane, stages: Block, u0: Block, u1: Blo
             known[i] = (y[i] - known[i]) * (1 / GAMMA)
     for i in range(size):
         result[i] = stages[e.stages - 1, i]
+
+
+@compiled
+def implicit_adjoint(
+    e: Engine, t: Lane, h: Lane, stages: Block, u0: Block, u1: Block, slope0: Block, slope1: Block, curvature: Block
+) -> None:
+    """As the explicit kernel."""
+    control_at(e, u0, u1, 1)
+    call(e.curvature, (t + 0.5 * h, stages[1], e.point, e.constants, e.costate, curvature))
+    for j in range(e.m):
+        curvature[j] *= h
+    adjoint_step(e, t, h, stages, u0, u1, slope0, slope1)
 
 
 @helper

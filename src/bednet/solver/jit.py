@@ -11,22 +11,32 @@ from numba.extending import lower_builtin
 
 from bednet.solver import cache
 from bednet.solver.lanes import declare
-from bednet.solver.memory import packed
+from bednet.solver.memory import is_single, packed
 
 
 class compiled:
-    """The function is compiled, or loaded from the cache, for the types of its first call."""
+    """The function is compiled, or loaded from the cache, once for each precision."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self.dispatcher: Any = None
+        self.versions: dict[tuple[types.Type, ...], Any] = {}
+
+    def _version(self, kinds: tuple[types.Type, ...], from_python: bool = True) -> Any:
+        if kinds not in self.versions:
+            name = self.function.__name__.strip("_") + "-single" * any(map(is_single, kinds))
+            with cache.entry(name) as folder:
+                if kinds not in self.versions:
+                    self.versions[kinds] = cache.compile_in(folder, self.function, kinds, from_python)
+        return self.versions[kinds].overloads[kinds]
 
     def __call__(self, *arguments: Any) -> Any:
         kinds, values = zip(*map(packed, arguments), strict=True)
-        if self.dispatcher is None:
-            with cache.entry(self.function.__name__.strip("_")) as folder:
-                self.dispatcher = self.dispatcher or cache.compile_in(folder, self.function, kinds)
-        return self.dispatcher.overloads[kinds].entry_point(*values)
+        return self._version(kinds).entry_point(*values)
+
+    def address(self, *kinds: types.Type) -> int:
+        """For `memory.call_compiled`."""
+        version = self._version(kinds, from_python=False)
+        return version.library.get_pointer_to_function(version.fndesc.llvm_func_name)
 
 
 class _LinkOnly(codegen.JITCodeLibrary):

@@ -15,8 +15,9 @@ from numba.extending import intrinsic
 
 from bednet.model.definition import Model
 from bednet.solver import cache, generate
-from bednet.solver.explicit import RungeKutta
+from bednet.solver.lanes import DOUBLE, SINGLE, VectorType
 from bednet.solver.program import Program
+from bednet.solver.steps import RungeKutta, tally
 from bednet.solver.tracing import trace
 
 _LOADED: dict[str, "Kernels"] = {}
@@ -29,13 +30,15 @@ def _addresses() -> Any:
 
 
 class Group:
-    """One generated module, and the address of each kernel made from it. Groups compile on first use."""
+    """One generated module, and the address of each kernel made from it."""
 
-    def __init__(self, name: str, source: Callable[[], str], bodies: Callable[[Any], dict[str, Any]]) -> None:
+    def __init__(
+        self, name: str, source: Callable[[], str], bodies: Callable[[Any], dict[str, Any]], kind: VectorType
+    ) -> None:
         with cache.entry(name) as folder:
             self.arithmetic = _module(name, folder, source)
             kernels = bodies(self.arithmetic)
-            self.function = _emitter(name, kernels)
+            self.function = _emitter(name, kernels, kind)
             self.dispatcher = cache.compile_in(folder, self.function, ())  # owns the machine code
         self.address: dict[str, int] = dict(zip(kernels, self.dispatcher(), strict=True))
 
@@ -56,18 +59,19 @@ def _module(name: str, folder: Path | None, source: Callable[[], str]) -> Any:
             except OSError:
                 with contextlib.suppress(OSError):
                     path.unlink()
-    module = types.ModuleType(name)
+    module: Any = types.ModuleType(name)
+    module.__source__ = text
     exec(compile(text, str(path), "exec"), vars(module))  # our own output: indices, numbers and operators only
     return module
 
 
-def _emitter(name: str, kernels: dict[str, Any]) -> Callable[[], Any]:
+def _emitter(name: str, kernels: dict[str, Any], kind: VectorType) -> Callable[[], Any]:
     """A function for Numba to compile, which brings the kernels along and returns their addresses."""
 
     @intrinsic
     def emit(typing: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            functions = [trace(builder.module, f"{name}.{key}", body) for key, body in kernels.items()]
+            functions = [trace(builder.module, f"{name}.{key}", body, kind) for key, body in kernels.items()]
             return cgutils.pack_array(builder, [builder.ptrtoint(f, cgutils.intp_t) for f in functions])
 
         return numba.types.UniTuple(numba.intp, len(kernels))(), lower
@@ -88,10 +92,15 @@ def _pointwise(function: Callable[..., list[Any]]) -> Callable[..., None]:
 
 
 class Kernels:
+    """Each group is compiled when it is first needed."""
+
     def __init__(self, model: Model) -> None:
         self._model = model
         self.first_order = self._group(
-            "first_order", "rates", "outcomes", "gradient", "curvature", "diagonal", "terminal", "divisors"
+            "first_order",
+            lambda: generate.first_order(self._program),
+            ["rates", "outcomes", "gradient", "curvature", "diagonal", "terminal", "divisors"],
+            lambda own: self._explicit(own) | {"tally": tally(own, model, 0)},
         )
         self.arithmetic = self.first_order.arithmetic
 
@@ -100,20 +109,38 @@ class Kernels:
         return Program(self._model)
 
     @functools.cached_property
+    def single(self) -> Group:
+        """The forward and backward pass in single precision."""
+        return self._group("single", lambda: self.arithmetic.__source__, ["terminal"], self._explicit, SINGLE)
+
+    @functools.cached_property
     def jacobian(self) -> Group:
-        return self._group("jacobian", "jacobian")
+        return self._group(
+            "jacobian",
+            lambda: generate.jacobian(self._program),
+            ["jacobian"],
+            lambda _: {"tally": tally(self.arithmetic, self._model, 1)},
+        )
 
     @functools.cached_property
     def hessian(self) -> Group:
-        return self._group("hessian", "hessian", "terminal_hessian")
+        return self._group("hessian", lambda: generate.hessian(self._program), ["hessian", "terminal_hessian"])
 
-    def _group(self, kind: str, *functions: str) -> Group:
+    def _explicit(self, arithmetic: Any) -> dict[str, Any]:
+        return RungeKutta(arithmetic, len(self._model.states), len(self._model.controls)).kernels()
+
+    def _group(
+        self,
+        name: str,
+        source: Callable[[], str],
+        functions: list[str],
+        others: Callable[[Any], dict[str, Any]] = lambda _: {},
+        kind: VectorType = DOUBLE,
+    ) -> Group:
         def bodies(arithmetic: Any) -> dict[str, Any]:
-            kernels = {name: _pointwise(getattr(arithmetic, name)) for name in functions}
-            method = RungeKutta(arithmetic, len(self._model.states), len(self._model.controls))
-            return kernels | ({"step": method.step, "adjoint": method.adjoint} if kind == "first_order" else {})
+            return {name: _pointwise(getattr(arithmetic, name)) for name in functions} | others(arithmetic)
 
-        return Group(f"{kind}-{self._model.fingerprint}", lambda: getattr(generate, kind)(self._program), bodies)
+        return Group(f"{name}-{self._model.fingerprint}", source, bodies, kind)
 
 
 def kernels_of(model: Model) -> Kernels:

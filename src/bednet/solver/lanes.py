@@ -1,13 +1,15 @@
 """A Numba type for arithmetic on several scenarios at once.
 
-A `Lane` holds one float for each of `WIDTH` scenarios, and is an LLVM vector: every operation on it is a vector
+A `Lane` holds one float for each of several scenarios, and is an LLVM vector: every operation on it is a vector
 instruction, whatever the auto-vectoriser would decide. Comparisons give a mask, for `where`. An index reads one.
+Lanes are in double precision, or in single precision with twice the scenarios; the two never mix.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,42 +18,51 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from bednet.solver.cache import processor
 
-# One vector register's worth. Twice that would leave too few registers for a model's arithmetic.
+# One vector register's worth of doubles. Twice that would leave too few registers for a model's arithmetic.
 WIDTH = 8 if "+avx512f" in processor() else 4
-VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_MASK = ir.VectorType(ir.IntType(1), WIDTH)
 _INDEX = ir.IntType(64)
 
 Lane = Any  # a vector of floats or of truth values; it exists only in compiled code
 
 
 class VectorType(types.Type):
-    pass
+    def __init__(self, bits: int, truth: bool = False) -> None:
+        self.bits, self.truth, self.width = bits, truth, WIDTH * 64 // bits
+        self.dtype = np.dtype(f"float{bits}")
+        element = ir.IntType(1) if truth else {64: ir.DoubleType(), 32: ir.FloatType()}[bits]
+        self.llvm = ir.VectorType(element, self.width)
+        super().__init__(f"{'Mask' if truth else 'Lane'}{bits}")
 
 
-LANE, _mask = VectorType("Lane"), VectorType("Mask")
+DOUBLE, SINGLE = VectorType(64), VectorType(32)
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, VECTOR if kind == LANE else _MASK)
+        super().__init__(manager, kind, kind.llvm)
 
 
-def as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+def _vector_type(kinds: Any, truth: bool = False) -> VectorType | None:
+    """Floats or truth values, as wide as the first vector among `kinds`."""
+    return next((VectorType(kind.bits, truth) for kind in kinds if isinstance(kind, VectorType)), None)
+
+
+def as_vector(context: Any, builder: Any, value: Any, kind: Any, bits: int) -> Any:
     """`value`, repeated for every scenario if it is a scalar."""
     if isinstance(kind, VectorType):
         return value
-    truth = isinstance(kind, types.Boolean)
-    scalar = value if truth else context.cast(builder, value, kind, types.float64)
-    empty = ir.Constant(_MASK if truth else VECTOR, ir.Undefined)
+    target = VectorType(bits, isinstance(kind, types.Boolean))
+    scalar = value if target.truth else context.cast(builder, value, kind, types.Float(f"float{bits}"))
+    empty = ir.Constant(target.llvm, ir.Undefined)
     first = builder.insert_element(empty, scalar, _INDEX(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), target.width), None))
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(as_vector(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
+        bits, pairs = getattr(signature.return_type, "bits", 0), zip(values, signature.args, strict=True)
+        return emit(builder, *(as_vector(context, builder, value, kind, bits) for value, kind in pairs))
 
     return lower
 
@@ -69,19 +80,29 @@ def declare(function: Any, result: Callable[..., Any]) -> None:
     infer_global(function, types.Function(Template))
 
 
-def _operator(functions: list[Any], result: VectorType, emit: Callable[..., Any], unary: bool = False) -> None:
+def _operator(functions: list[Any], emit: Callable[..., Any], truth: bool = False, unary: bool = False) -> None:
     for function in functions:
-        declare(function, lambda *kinds: result if any(isinstance(kind, VectorType) for kind in kinds) else None)
+        declare(function, lambda *kinds: _vector_type(kinds, truth))
         scalars = (types.Number, types.Boolean)
         pairs = [(VectorType, VectorType), *((VectorType, s) for s in scalars), *((s, VectorType) for s in scalars)]
         for kinds in [(VectorType,)] if unary else pairs:
             lower_builtin(function, *kinds)(_lowering(emit))
 
 
+def _function(function: Callable[..., Any], emit: Callable[..., Any], truth: bool = False) -> Any:
+    declare(function, lambda *kinds: _vector_type(kinds, truth))
+    lower_builtin(function, types.VarArg(types.Any))(_lowering(emit))
+    return function
+
+
 def llvm_function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(VECTOR, [VECTOR] * len(values))
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values)
+        vector = values[0].type
+        kind, suffix = (
+            ir.FunctionType(vector, [vector] * len(values)),
+            f"v{vector.count}{vector.element.intrinsic_name}",
+        )
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), values)
 
     return emit
 
@@ -93,6 +114,10 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 def _comparison(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+def _filled(vector: Any, value: float) -> Any:
+    return ir.Constant(vector.type, [value] * vector.type.count)
 
 
 EMIT: dict[str, Callable[..., Any]] = {
@@ -108,70 +133,80 @@ EMIT: dict[str, Callable[..., Any]] = {
     **{name: llvm_function(name) for name in ("exp", "log", "sqrt", "sin", "cos")},
 }
 
-_operator([operator.add, operator.iadd], LANE, EMIT["add"])
-_operator([operator.sub, operator.isub], LANE, EMIT["subtract"])
-_operator([operator.mul, operator.imul], LANE, EMIT["multiply"])
-_operator([operator.truediv, operator.itruediv], LANE, EMIT["divide"])
-_operator([operator.neg], LANE, EMIT["negative"], unary=True)
-_operator([abs], LANE, EMIT["absolute"], unary=True)
-_operator([operator.and_, operator.iand], _mask, lambda builder, a, b: builder.and_(a, b))
-_operator([operator.or_, operator.ior], _mask, lambda builder, a, b: builder.or_(a, b))
-_operator([operator.invert], _mask, lambda builder, a: builder.xor(a, ir.Constant(_MASK, [1] * WIDTH)), unary=True)
-for _sign, _function in {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}.items():
-    _operator([_function], _mask, _comparison(_sign))
+_operator([operator.add, operator.iadd], EMIT["add"])
+_operator([operator.sub, operator.isub], EMIT["subtract"])
+_operator([operator.mul, operator.imul], EMIT["multiply"])
+_operator([operator.truediv, operator.itruediv], EMIT["divide"])
+_operator([operator.neg], EMIT["negative"], unary=True)
+_operator([abs], EMIT["absolute"], unary=True)
+_operator([operator.and_, operator.iand], lambda builder, a, b: builder.and_(a, b), truth=True)
+_operator([operator.or_, operator.ior], lambda builder, a, b: builder.or_(a, b), truth=True)
+_operator([operator.invert], lambda builder, a: builder.xor(a, _filled(a, 1)), truth=True, unary=True)
+for _sign, _compare in {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}.items():
+    _operator([_compare], _comparison(_sign), truth=True)
+
+where = _function(lambda mask, a, b: None, lambda builder, *values: builder.select(*values))
+# Both give `b` where either is NaN.
+minimum = _function(lambda a, b: None, EMIT["minimum"])
+maximum = _function(lambda a, b: None, EMIT["maximum"])
+sqrt = _function(lambda a: None, EMIT["sqrt"])
+log = _function(lambda a: None, EMIT["log"])
+finite = _function(
+    lambda a: None, lambda b, a: b.fcmp_ordered("<", EMIT["absolute"](b, a), _filled(a, float("inf"))), truth=True
+)
 
 
-declare(operator.getitem, lambda vector, index: {LANE: types.float64, _mask: types.boolean}.get(vector))
+def _element_type(vector: Any, index: Any) -> Any:
+    return (types.boolean if vector.truth else types.float64) if isinstance(vector, VectorType) else None
+
+
+declare(operator.getitem, _element_type)
 
 
 @lower_builtin(operator.getitem, VectorType, types.Integer)
 def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    if signature.args[0] == LANE:
-        return builder.extract_element(*values)
-    bits = builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), _INDEX)
+    kind = signature.args[0]
+    if not kind.truth:
+        return builder.fpext(builder.extract_element(*values), ir.DoubleType())
+    bits = builder.zext(builder.bitcast(values[0], ir.IntType(kind.width)), _INDEX)
     return builder.trunc(builder.lshr(bits, values[1]), ir.IntType(1))
 
 
 @intrinsic
 def spread(typing: Any, value: Any) -> Any:
-    """The same number, or truth value, for every scenario."""
-    return (_mask if isinstance(value, types.Boolean) else LANE)(value), _lowering(lambda builder, vector: vector)
+    """The same number, or truth value, for every scenario, in double precision."""
+    return VectorType(64, isinstance(value, types.Boolean))(value), _lowering(lambda builder, vector: vector)
 
 
 @intrinsic
-def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
-    return LANE(mask, a, b), _lowering(lambda builder, *values: builder.select(*values))
-
-
-@intrinsic
-def minimum(typing: Any, a: Any, b: Any) -> Any:
-    """`b` where either is NaN; likewise `maximum`."""
-    return LANE(a, b), _lowering(EMIT["minimum"])
-
-
-@intrinsic
-def maximum(typing: Any, a: Any, b: Any) -> Any:
-    return LANE(a, b), _lowering(EMIT["maximum"])
-
-
-@intrinsic
-def sqrt(typing: Any, a: Any) -> Any:
-    return LANE(a), _lowering(EMIT["sqrt"])
-
-
-@intrinsic
-def log(typing: Any, a: Any) -> Any:
-    return LANE(a), _lowering(EMIT["log"])
-
-
-@intrinsic
-def finite(typing: Any, a: Any) -> Any:
-    infinity = ir.Constant(VECTOR, [float("inf")] * WIDTH)
-    return _mask(a), _lowering(lambda builder, v: builder.fcmp_ordered("<", EMIT["absolute"](builder, v), infinity))
+def like(typing: Any, lane: Any, value: Any) -> Any:
+    """The same in the precision of `lane`."""
+    result = VectorType(lane.bits, isinstance(value, types.Boolean))
+    return result(lane, value), _lowering(lambda builder, lane, vector: vector)
 
 
 @intrinsic
 def some(typing: Any, mask: Any) -> Any:
     """Whether the mask holds for any scenario."""
-    bits = ir.IntType(WIDTH)
+    bits = ir.IntType(mask.width)
     return types.boolean(mask), _lowering(lambda b, value: b.icmp_unsigned("!=", b.bitcast(value, bits), bits(0)))
+
+
+@intrinsic
+def flush_to_zero(typing: Any, on: Any) -> Any:
+    """Set whether this thread rounds subnormal numbers to 0. On x86 each of them costs up to 150 cycles otherwise."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if processor().startswith("x86_64"):
+            word = ir.IntType(32)
+            register, kind = cgutils.alloca_once(builder, word), ir.FunctionType(ir.VoidType(), [word.as_pointer()])
+            store, load = (
+                cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{way}mxcsr") for way in ("st", "ld")
+            )
+            builder.call(store, [register])
+            others = builder.and_(builder.load(register), word(0x7FFF))
+            builder.store(builder.or_(others, builder.select(values[0], word(0x8000), word(0))), register)
+            builder.call(load, [register])
+        return context.get_dummy_value()
+
+    return types.none(types.boolean), lower

@@ -4,9 +4,11 @@ Numba's own arrays and tuples travel by value, with a reference count and wrap-a
 the solver several times quicker to compile. Nothing here checks an index.
 """
 
-import copy
+import ctypes
+import itertools
 import math
 import operator
+import struct
 from functools import cache
 from typing import Any
 
@@ -17,26 +19,36 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, lower_builtin, lower_getattr_generic, models, register_model, unbox
 
-from bednet.solver.lanes import LANE, VECTOR, WIDTH, as_vector, declare
+from bednet.solver.lanes import DOUBLE, SINGLE, VectorType, as_vector, declare
 
 _WORD = ir.IntType(64)
+_BYTES = 8 * DOUBLE.width  # of a lane
+
+# glibc gives freed memory back to the system, and each page then costs a fault when the next batch needs it. Once it
+# has freed a block of this size, it keeps up to twice as much (mallopt(3), M_MMAP_THRESHOLD). No page is touched here.
+np.empty(31 * 2**20, np.uint8)
 
 
 class Block:
     """Zeros of the given shape for each scenario. The scenario is the last axis: one more index picks one."""
 
-    def __init__(self, *shape: int) -> None:
-        size = math.prod(shape) * WIDTH
-        memory = np.zeros(size + 8)
-        start = -memory.ctypes.data % 64 // 8  # aligned to a cache line
-        self.array, self.shape = memory[start : start + size].reshape(*shape, WIDTH), shape
+    def __init__(self, *shape: int, kind: VectorType = DOUBLE) -> None:
+        self._memory = bytearray(math.prod(shape) * _BYTES + 64)
+        first = ctypes.addressof(ctypes.c_char.from_buffer(self._memory))
+        self._offset = -first % 64  # aligned to a cache line
+        self.address = first + self._offset
+        self.shape, self.kind = shape, kind
 
     def part(self, rows: slice) -> "Block":
-        """Some rows, in the same memory."""
-        part = copy.copy(self)
-        part.array = self.array[rows]
-        part.shape = part.array.shape[:-1]
+        """Some rows of a block of one axis, in the same memory."""
+        part = object.__new__(Block)
+        part._memory, part.kind, part.shape = self._memory, self.kind, (rows.stop - rows.start,)
+        part._offset, part.address = self._offset + rows.start * _BYTES, self.address + rows.start * _BYTES
         return part
+
+    @property
+    def array(self) -> np.ndarray:
+        return np.ndarray((*self.shape, self.kind.width), self.kind.dtype, self._memory, self._offset)  # type: ignore[arg-type]
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -64,34 +76,51 @@ class StructType(types.Type):
         for field, kind in fields:
             self.fields[field] = kind, offset
             offset += 1 + getattr(kind, "ndim", 0)
-        super().__init__(name)
+        super().__init__(name + "32" * any(is_single(kind) for _, kind in fields))
 
 
-_block_type, _struct_type = cache(BlockType), cache(StructType)
-_ITEMS = {np.dtype(float): types.float64, np.dtype(np.int64): types.int64}
+def is_single(kind: Any) -> bool:
+    """Whether the type holds lanes in single precision."""
+    if isinstance(kind, StructType):
+        return any(is_single(field) for field, _ in kind.fields.values())
+    return isinstance(kind, BlockType) and kind.item == SINGLE
 
 
-def _words(value: Any) -> tuple[types.Type, list[int]]:
+_Form = tuple[Any, int]  # a key of _ITEMS, and the number of axes. It hashes much faster than a Numba type
+_ITEMS = {DOUBLE.name: DOUBLE, SINGLE.name: SINGLE, float: types.float64, int: types.int64}
+_ITEMS |= {np.dtype(float): types.float64, np.dtype(np.int64): types.int64}
+
+
+def _words(value: Any) -> tuple[_Form, tuple[int, ...]]:
     if isinstance(value, Block):
-        return _block_type(LANE, len(value.shape)), [value.array.ctypes.data, *value.shape]
+        return (value.kind.name, len(value.shape)), (value.address, *value.shape)
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("compiled code needs contiguous arrays")
-        return _block_type(_ITEMS[value.dtype], value.ndim), [value.ctypes.data, *value.shape]
+        return (value.dtype, value.ndim), (value.ctypes.data, *value.shape)
     if isinstance(value, float):
-        return types.float64, [int(np.float64(value).view(np.int64))]
-    return types.int64, [operator.index(value)]
+        return (float, 0), struct.unpack("q", struct.pack("d", value))
+    return (int, 0), (operator.index(value),)
+
+
+@cache
+def _type(form: _Form) -> types.Type:
+    item, axes = form
+    return BlockType(_ITEMS[item], axes) if axes else _ITEMS[item]
+
+
+@cache
+def _struct_type(named: Any, forms: tuple[_Form, ...]) -> StructType:
+    return StructType(f"{named.__module__}.{named.__name__}", tuple(zip(named._fields, map(_type, forms), strict=True)))
 
 
 def packed(value: Any) -> tuple[types.Type, Any]:
     """An argument's type, and the form in which it is passed. The caller must keep `value` alive."""
     if isinstance(value, tuple):
-        kinds, words = zip(*map(_words, value), strict=True)
-        named: Any = type(value)
-        struct = _struct_type(f"{named.__module__}.{named.__name__}", tuple(zip(named._fields, kinds, strict=True)))
-        return struct, np.array([word for field in words for word in field], np.int64)
-    kind, own = _words(value)
-    return kind, np.array(own, np.int64) if isinstance(kind, BlockType) else value
+        forms, words = zip(*map(_words, value), strict=True)
+        return _struct_type(type(value), forms), np.fromiter(itertools.chain(*words), np.int64)
+    form, own = _words(value)
+    return _type(form), np.array(own, np.int64) if form[1] else value
 
 
 @register_model(BlockType)
@@ -131,13 +160,13 @@ def _unbox(kind: types.Type, words: Any, c: Any) -> NativeValue:
 class _Fields(AttributeTemplate):
     key = StructType
 
-    def generic_resolve(self, struct: StructType, field: str) -> Any:
-        return struct.fields[field][0]
+    def generic_resolve(self, kind: StructType, field: str) -> Any:
+        return kind.fields[field][0]
 
 
 @lower_getattr_generic(StructType)
-def _field(context: Any, builder: Any, struct: StructType, table: Any, field: str) -> Any:
-    return _read(context, builder, table, *struct.fields[field])
+def _field(context: Any, builder: Any, kind: StructType, table: Any, field: str) -> Any:
+    return _read(context, builder, table, *kind.fields[field])
 
 
 @infer_getattr
@@ -173,7 +202,7 @@ def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[An
         offset = builder.add(offset, indices[axis]) if axis < len(indices) else offset
     pointer = builder.gep(pointer, [offset])
     if len(indices) > kind.ndim:
-        pointer = builder.gep(builder.bitcast(pointer, ir.DoubleType().as_pointer()), indices[-1:])
+        pointer = builder.gep(builder.bitcast(pointer, kind.item.llvm.element.as_pointer()), indices[-1:])
     return pointer, shape[len(indices) :]
 
 
@@ -190,42 +219,60 @@ def _length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(operator.getitem, BlockType, types.Any)
 def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     pointer, shape = _locate(context, builder, signature, values)
-    return cgutils.pack_struct(builder, [pointer, *shape]) if shape else builder.load(pointer, align=8)
+    if shape:
+        return cgutils.pack_struct(builder, [pointer, *shape])
+    value = builder.load(pointer)
+    return builder.fpext(value, ir.DoubleType()) if signature.return_type == types.float64 else value
 
 
 @lower_builtin(operator.setitem, BlockType, types.Any, types.Any)
 def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     pointer, _ = _locate(context, builder, signature, values)
     target, source = _item_type(*signature.args[:2]), signature.args[2]
-    if target == LANE:
-        builder.store(as_vector(context, builder, values[2], source), pointer, align=8)
+    if isinstance(target, VectorType):
+        builder.store(as_vector(context, builder, values[2], source, target.bits), pointer)
     else:
-        builder.store(context.cast(builder, values[2], source, target), pointer)
+        value, item = context.cast(builder, values[2], source, target), signature.args[0].item
+        builder.store(builder.fptrunc(value, item.llvm.element) if isinstance(item, VectorType) else value, pointer)
     return context.get_dummy_value()
 
 
 @intrinsic
 def call(typing: Any, address: Any, arguments: Any) -> Any:
-    """Run the model kernel at `address` on a tuple of blocks and lanes. Each is passed as a pointer."""
+    """Run the model kernel at `address` on a tuple. Blocks and lanes are passed as pointers."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = [
-            cgutils.alloca_once_value(builder, value) if kind == LANE else builder.extract_value(value, 0)
-            for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), arguments, strict=True)
-        ]
-        kind = ir.FunctionType(ir.VoidType(), [VECTOR.as_pointer()] * len(pointers))
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), pointers)
+        def passed(value: Any, kind: types.Type) -> Any:
+            if isinstance(kind, VectorType):
+                return cgutils.alloca_once_value(builder, value)
+            return builder.extract_value(value, 0) if isinstance(kind, BlockType) else value
+
+        given = list(map(passed, cgutils.unpack_tuple(builder, values[1]), arguments))
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), given)
         return context.get_dummy_value()
 
     return types.none(address, arguments), lower
 
 
 @intrinsic
-def flat(typing: Any, block: Any) -> Any:
-    """A block of two axes as one of a single axis."""
+def call_compiled(typing: Any, address: Any, arguments: Any) -> Any:
+    """Run the function at `address`, from `jit.compiled.address`, on a tuple of the types that it was compiled for."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, rows, columns = cgutils.unpack_tuple(builder, values[0], 3)
-        return cgutils.pack_struct(builder, [data, builder.mul(rows, columns)])
+        convention, kinds = context.call_conv, tuple(arguments)
+        callee = builder.inttoptr(values[0], convention.get_function_type(types.none, kinds).as_pointer())
+        convention.call_function(builder, callee, types.none, kinds, cgutils.unpack_tuple(builder, values[1]))
+        return context.get_dummy_value()
 
-    return BlockType(block.item, 1)(block), lower
+    return types.none(address, arguments), lower
+
+
+@intrinsic
+def tail(typing: Any, block: Any, start: Any) -> Any:
+    """A block of one axis from `start` on, for a kernel to step through. Its length is not adjusted."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.insert_value(values[0], _locate(context, builder, signature, values)[0], 0)
+
+    return block(block, start), lower

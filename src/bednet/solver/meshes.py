@@ -11,6 +11,7 @@ from bednet.solver.schedules import Schedules, offsets_of
 from bednet.solver.switches import AT_BOUND
 
 INTERVALS = 12
+LAYER = (0.001, 0.004, 0.01, 0.02, 0.035)  # more nodes, at these shares of the horizon from its ends
 FORCED_INTERVALS = 96  # where the equations depend on t, whose short events an error estimate can step over
 
 
@@ -20,7 +21,7 @@ def first_mesh(problem: Problem, intervals: int = INTERVALS) -> np.ndarray:
     if model.uses_time(model.equations.values()):
         intervals = max(intervals, FORCED_INTERVALS)
     even = np.linspace(0, 1, intervals + 1)
-    layer = np.array([0.001, 0.004, 0.012, 0.035])
+    layer = np.array(LAYER)
     layer = layer[layer < even[1] / 2]
     # The last, tiny step lets a control reach its final value even where its layer is too thin to matter.
     times = model.horizon * np.sort(np.concatenate([even, layer[1:], 1 - layer, [1 - 1e-9]]))
@@ -39,18 +40,21 @@ def constant(problem: Problem, times: np.ndarray, levels: np.ndarray) -> Schedul
     return Schedules(offsets, nodes.reshape(-1, nodes.shape[2]), np.zeros(count, bool), np.zeros(count))
 
 
-def controlled_nodes(problem: Problem, schedules: Schedules) -> np.ndarray:
-    """Whether each node lies before the follow-up."""
-    before = np.concatenate([[True], schedules.nodes[:-1, 0] < problem.model.horizon])
-    before[schedules.offsets[:-1]] = True
-    return before
-
-
 def with_levels(problem: Problem, schedules: Schedules, levels: np.ndarray) -> Schedules:
-    """The same meshes with constant controls."""
-    counts, nodes = schedules.steps + 1, schedules.nodes.copy()
-    np.copyto(nodes[:, 1:], np.repeat(levels, counts, axis=0), where=controlled_nodes(problem, schedules)[:, None])
-    return schedules.remeshed(counts, nodes)
+    """The same meshes with constant controls until the horizon."""
+    result = schedules.remeshed(schedules.steps + 1, schedules.nodes.copy())
+    _level(result.offsets, result.nodes, np.ascontiguousarray(levels), float(problem.model.horizon))
+    return result
+
+
+@compiled
+def _level(offsets: np.ndarray, nodes: np.ndarray, levels: np.ndarray, horizon: float) -> None:
+    for row in range(len(levels)):
+        for k in range(offsets[row], offsets[row + 1]):
+            for j in range(levels.shape[1]):
+                nodes[k, 1 + j] = levels[row, j]
+            if nodes[k, 0] >= horizon:
+                break
 
 
 def halved(coarse: Schedules) -> Schedules:
@@ -63,11 +67,11 @@ def halved(coarse: Schedules) -> Schedules:
 @compiled
 def _halve(offsets: np.ndarray, nodes: np.ndarray, result: np.ndarray) -> None:
     for row in range(len(offsets) - 1):
-        for k in range(offsets[row], offsets[row + 1]):
-            for j in range(nodes.shape[1]):
-                result[2 * k - row, j] = nodes[k, j]
-                if k > offsets[row]:
-                    result[2 * k - row - 1, j] = 0.5 * (nodes[k - 1, j] + nodes[k, j])
+        for j in range(nodes.shape[1]):
+            before = result[2 * offsets[row] - row, j] = nodes[offsets[row], j]
+            for k in range(offsets[row] + 1, offsets[row + 1]):
+                value = result[2 * k - row, j] = nodes[k, j]
+                result[2 * k - row - 1, j], before = 0.5 * (before + value), value
 
 
 def control_change(problem: Problem, coarse: Schedules, fine: Schedules, weights: np.ndarray) -> np.ndarray:
@@ -77,8 +81,8 @@ def control_change(problem: Problem, coarse: Schedules, fine: Schedules, weights
     control's entry in `weights`.
     """
     change = np.zeros(len(coarse.nodes))
-    bounds = np.stack([problem["low"], problem["high"]], axis=2)
-    _control_change(coarse.offsets, coarse.nodes, fine.nodes, bounds, weights, float(problem.model.horizon), change)
+    bounds = np.ascontiguousarray(np.stack([problem["low"], problem["high"], weights], axis=2))
+    _control_change(coarse.offsets, coarse.nodes, fine.nodes, bounds, float(problem.model.horizon), change)
     return change
 
 
@@ -88,7 +92,6 @@ def _control_change(
     coarse: np.ndarray,
     fine: np.ndarray,
     bounds: np.ndarray,
-    weights: np.ndarray,
     horizon: float,
     change: np.ndarray,
 ) -> None:
@@ -101,13 +104,14 @@ def _control_change(
             for k in range(offsets[row], offsets[row + 1] - 1):
                 squares += (coarse[k + 1, 0] - coarse[k, 0]) * fine[2 * k - row + 1, j] ** 2
             size = min(max(math.sqrt(squares / horizon), SMALLEST_CONTROL * min(width, 1.0)), width)
+            scale = 1 / (size * horizon)
             for k in range(offsets[row], offsets[row + 1] - 1):
                 at, start, end = 2 * k - row, coarse[k, j], coarse[k + 1, j]
                 ends = 0.5 * (abs(fine[at, j] - start) + abs(fine[at + 2, j] - end))
                 move = max(ends, abs(fine[at + 1, j] - 0.5 * (start + end)))
                 if min(start, end) - low < AT_BOUND * size or high - max(start, end) < AT_BOUND * size:
-                    move *= weights[row, j - 1]
-                change[k] = max(change[k], (coarse[k + 1, 0] - coarse[k, 0]) * move / (size * horizon))
+                    move *= bounds[row, j - 1, 2]
+                change[k] = max(change[k], (coarse[k + 1, 0] - coarse[k, 0]) * move * scale)
 
 
 def split(coarse: Schedules, fine: Schedules, pieces: np.ndarray) -> Schedules:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.engine import FRESH, JOB, MULTIPLIER, Batch, Engine, engines, refill
+from bednet.solver.engine import FRESH, JOB, MULTIPLIER, Batch, Engine, refill
 from bednet.solver.jit import compiled, helper, inlined
 from bednet.solver.lanes import Lane, finite, log, maximum, minimum, some, spread, sqrt, where
+from bednet.solver.launch import engines
 from bednet.solver.memory import Block
-from bednet.solver.passes import advance, backward, begin, clipped, finish, forward, movable, optimality
+from bednet.solver.passes import GAIN, advance, backward, begin, clipped, finish, forward, movable, optimality
 from bednet.solver.problem import Problem
 from bednet.solver.riccati import Riccati, backward_pass, workspace
 from bednet.solver.schedules import Schedules
@@ -66,7 +67,7 @@ def _newton(e: Engine, batch: Batch, w: _Work, r: Riccati, tolerance: float, lim
     while steps:
         fresh = e.slots[FRESH] > 0.0
         _step_inside(e, w, steps, fresh, barrier)
-        objective = forward(e, e.u, steps)
+        objective = forward(e, steps)
         first = where(fresh, abs(objective), first)
         magnitude = abs(objective) + 1e-6 * first + 1e-100
         for k in range(steps):  # gains and losses may cancel
@@ -80,7 +81,7 @@ def _newton(e: Engine, batch: Batch, w: _Work, r: Riccati, tolerance: float, lim
         miss = abs(maximum(excess, -e.slots[MULTIPLIER] / rho)) / e.cap[1]
         price, _ = _penalty(e, rho, e.path[steps, 0])
         e.costate[e.n - 1] += price
-        backward(e, e.u, steps, w.slope, w.curvature)
+        backward(e, steps, w.slope, w.curvature)
         _scale(e, w, r, steps, fresh, mu, magnitude + price * e.cap[1])
         residual, gain = optimality(e, steps, w.slope, w.curvature, w.inverse)
 
@@ -88,7 +89,7 @@ def _newton(e: Engine, batch: Batch, w: _Work, r: Riccati, tolerance: float, lim
         hopeless = ~finite(objective) | (iterations >= limit) | (damping > 1e20) | (rho > rho_limit)
         # An infinite slope at a bound, as of sqrt(u), can keep the barrier from settling at a point that is optimal.
         settled |= hopeless & (miss <= CAP_TOLERANCE) & (residual <= 0.02 * tolerance)
-        converged = settled & (residual <= tolerance) & (gain <= 0.01 * tolerance * magnitude)
+        converged = settled & (residual <= tolerance) & (gain <= GAIN * tolerance * magnitude)
         done = converged | hopeless
         e.slots[MULTIPLIER] = where(centred | done, price, e.slots[MULTIPLIER])
         rho = where(centred & (miss > CAP_TOLERANCE) & (miss > 0.25 * missed), 10.0 * rho, rho)
@@ -205,7 +206,7 @@ def _search(
         begin(e, e.path[0, 0])
         for k in range(steps):
             change += _next_controls(e, w, r, k + 1, steps, length, mu)
-            advance(e, e.t[k], e.t[k + 1] - e.t[k], e.path[k], w.trial[k], w.trial[k + 1], e.path[k + 1, 0])
+            advance(e, e.t[k], e.h[k], e.path[k], w.trial[k], w.trial[k + 1], e.path[k + 1, 0])
         value = finish(e, e.t[steps], e.path[steps, 0]) + _penalty(e, rho, e.path[steps, 0])[1] + change
         found = going & finite(value) & (value <= merit + 1e-4 * length * slope)
         if not some(going & ~found):

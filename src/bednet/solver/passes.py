@@ -3,20 +3,20 @@
 import math
 
 from bednet.solver.engine import LAST, Engine
-from bednet.solver.implicit import adjoint_step, control_at, implicit_step
 from bednet.solver.jit import helper, inlined
 from bednet.solver.lanes import Lane, finite, maximum, minimum, spread, sqrt, where
-from bednet.solver.memory import Block, call
+from bednet.solver.memory import Block, call, call_compiled, tail
 
+GAIN = 0.01  # what the update may still gain at convergence, as a share of the objective times the residual allowed
 SMALLEST_CONTROL = 1e-4  # of the control's range, or of 1: below this, changes are measured against it
 
 
 @inlined
 def advance(e: Engine, t: Lane, h: Lane, stages: Block, u0: Block, u1: Block, result: Block) -> None:
     if e.method == 0:
-        call(e.step, (t, h, stages, u0, u1, e.constants, result))
+        call(e.step, (1, t, h, stages, u0, u1, e.constants, result))
     else:
-        implicit_step(e, t, h, stages, u0, u1, result)
+        call_compiled(e.step, (e, t, h, stages, u0, u1, result))
 
 
 @inlined
@@ -39,34 +39,37 @@ def finish(e: Engine, t: Lane, x: Block) -> Lane:
 
 
 @helper
-def forward(e: Engine, u: Block, steps: int) -> Lane:
+def forward(e: Engine, steps: int) -> Lane:
     begin(e, e.path[0, 0])
-    for k in range(steps):
-        advance(e, e.t[k], e.t[k + 1] - e.t[k], e.path[k], u[k], u[k + 1], e.path[k + 1, 0])
+    if e.method == 0:
+        call(e.step, (steps, e.t, e.h, e.path, e.u[0], e.u[1], e.constants, e.path[1, 0]))
+    else:
+        for k in range(steps):
+            call_compiled(e.step, (e, e.t[k], e.h[k], e.path[k], e.u[k], e.u[k + 1], e.path[k + 1, 0]))
     return finish(e, e.t[steps], e.path[steps, 0])
 
 
 @inlined
-def retreat(e: Engine, u: Block, k: int, slope: Block, curvature: Block) -> None:
-    t, h = e.t[k], e.t[k + 1] - e.t[k]
+def retreat(e: Engine, last: int, count: int, slope: Block, curvature: Block) -> None:
+    """Take the costate back over `count` steps, beginning with the step `last`."""
+    u, k = e.u, last
     if e.method == 0:
-        call(e.adjoint, (t, h, e.path[k], u[k], u[k + 1], e.constants, e.costate, slope[k], slope[k + 1], curvature[k]))
+        t, h, c = tail(e.t, k), tail(e.h, k), e.constants
+        call(e.adjoint, (count, t, h, e.path[k], u[k], u[k + 1], c, e.costate, slope[k], slope[k + 1], curvature[k]))
     else:
-        control_at(e, u[k], u[k + 1], 1)
-        call(e.curvature, (t + 0.5 * h, e.path[k, 1], e.point, e.constants, e.costate, curvature[k]))
-        for j in range(e.m):
-            curvature[k, j] *= h
-        adjoint_step(e, t, h, e.path[k], u[k], u[k + 1], slope[k], slope[k + 1])
+        for k in range(last, last - count, -1):
+            call_compiled(
+                e.adjoint, (e, e.t[k], e.h[k], e.path[k], u[k], u[k + 1], slope[k], slope[k + 1], curvature[k])
+            )
 
 
 @helper
-def backward(e: Engine, u: Block, steps: int, slope: Block, curvature: Block) -> None:
+def backward(e: Engine, steps: int, slope: Block, curvature: Block) -> None:
     """After `forward`: the objective's `slope` by each node's controls, and each step's integral of H_uu."""
     for j in range(e.m):
         slope[steps, j] = 0.0
         curvature[steps, j] = 0.0
-    for k in range(steps - 1, -1, -1):
-        retreat(e, u, k, slope, curvature)
+    retreat(e, steps - 1, steps, slope, curvature)
 
 
 @inlined

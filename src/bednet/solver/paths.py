@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from bednet.model.definition import Model
-from bednet.solver.engine import JOB, MULTIPLIER, Batch, Engine, engines, refill
+from bednet.solver.engine import JOB, MULTIPLIER, Batch, Engine, refill
 from bednet.solver.jit import compiled
 from bednet.solver.lanes import WIDTH, spread
+from bednet.solver.launch import engines
 from bednet.solver.memory import Block
 from bednet.solver.passes import forward, retreat
 from bednet.solver.problem import Problem, with_spending
@@ -70,11 +71,11 @@ def _merge(offsets: np.ndarray, nodes: np.ndarray, times: np.ndarray, merged: np
 def _sample(e: Engine, batch: Batch, w: _Work, places: np.ndarray, found: np.ndarray) -> None:
     cursor, steps = refill(e, batch, spread(True), 0, 0, False)
     while steps:
-        forward(e, e.u, steps)
+        forward(e, steps)
         e.costate[e.n - 1] += e.slots[MULTIPLIER]
         for k in range(steps, -1, -1):
             if k < steps:
-                retreat(e, e.u, k, w.slope, w.curvature)
+                retreat(e, k, 1, w.slope, w.curvature)
             for i in range(e.n):
                 w.costates[k, i] = e.costate[i]
         for lane in range(WIDTH):

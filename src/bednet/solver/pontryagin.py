@@ -16,6 +16,7 @@ from bednet.solver.problem import Problem
 from bednet.solver.record import Record
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
+from bednet.solver.shelf import Shelf
 from bednet.solver.subsets import improve
 
 TIMES = 200
@@ -23,32 +24,30 @@ CANDIDATES = 250
 ROUNDS = 4
 
 
-def jump_where_better(
-    problem: Problem, record: Record, schedules: Schedules, settings: Settings, floors: np.ndarray
-) -> Schedules:
+def jump_where_better(problem: Problem, record: Record, shelf: Shelf, settings: Settings, floors: np.ndarray) -> Shelf:
     """Solve again from the minimiser of H while that helps. Updates `record`, whose `gap` keeps what is left."""
     if problem.kernels.arithmetic.quadratic:
-        rows = np.flatnonzero(record.converged & ((problem.curvature() < 0) & problem.free).any(axis=1))
+        rows = np.flatnonzero(record.converged & ((problem.curvature < 0) & problem.free).any(axis=1))
     else:
-        rows = np.flatnonzero(record.converged & problem.free.any(axis=1))
+        rows = np.flatnonzero(record.converged & problem.controlled)
     times = problem.model.horizon * (np.arange(TIMES) + 0.5) / TIMES
     for attempt in range(ROUNDS + 1):
         if not len(rows):
             break
-        gains, levels = _minimise(problem.take(rows), schedules.take(rows), times)
+        gains, levels = _minimise(problem.take(rows), shelf.take(rows), times)
         record.gap[rows] = gains.mean(axis=1) * problem.model.horizon / (record.totals.gross[rows, 0] + 1e-300)
         failing = record.gap[rows] > 3 * settings.tolerance
         rows, gains, levels = rows[failing], gains[failing], levels[failing]
         if attempt == ROUNDS or not len(rows):
             break
-        before, original, gaps = record.objective[rows], schedules.take(rows), record.gap[rows]
+        before, original, gaps = record.objective[rows], shelf.take(rows), record.gap[rows]
         for share in (0.02, 0.5):  # of the largest gain, above which a time is changed: nearly all, then the best few
             chosen = gains > share * gains.max(axis=1, keepdims=True)
             start = _jumped(problem.take(rows), original, times, np.where(chosen[..., None], levels, np.nan), settings)
-            schedules = improve(problem, record, schedules, rows, start, settings, floors)
+            shelf = improve(problem, record, shelf, rows, start, settings, floors)
         record.gap[rows] = gaps
         rows = rows[record.converged[rows] & (record.objective[rows] < before - settings.tolerance * abs(before))]
-    return schedules
+    return shelf
 
 
 def _minimise(problem: Problem, schedules: Schedules, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

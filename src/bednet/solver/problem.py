@@ -1,8 +1,8 @@
 """A model with numbers: one row for each scenario."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ def with_spending(model: Model, outcome: str) -> Model:
 
 def columns(rows: Sequence[Any], count: int) -> np.ndarray:
     """Numbers and arrays as the columns of one array."""
-    table = np.empty((count, len(rows)))
+    table = np.empty((count, len(rows)), order="F")
     for i, row in enumerate(rows):
         table[:, i] = row
     return table
@@ -47,6 +47,7 @@ class Problem:
     kernels: Kernels
     data: np.ndarray
     sections: dict[str, slice]
+    _read: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
     @staticmethod
     def of(model: Model, values: Mapping[str, Any], count: int, cap: Any = np.inf) -> "Problem":
@@ -69,54 +70,72 @@ class Problem:
             *[0.0] * kinks,
             np.arange(count),
         ]
-        problem = Problem(model, kernels, columns(rows, count), sections)
+        problem = Problem(model, kernels, np.ascontiguousarray(columns(rows, count)), sections)
         with np.errstate(invalid="ignore"):
             width = problem["high"] - problem["low"]
         # A control that enters linearly goes to its bounds, however far apart they are.
-        np.copyto(problem["reach"], width, where=(problem.curvature() == 0) & (width > 1) & np.isfinite(width))
-        return problem
+        wide = (width > 1) & np.isfinite(width)
+        return problem.changed(reach=np.where(wide & (problem.curvature == 0), width, 1)) if wide.any() else problem
+
+    def __post_init__(self) -> None:
+        self.data.flags.writeable = False  # properties are cached
 
     def __len__(self) -> int:
         return len(self.data)
 
     def __getitem__(self, section: str) -> np.ndarray:
-        return self.data[:, self.sections[section]]
+        """Read only. It is laid out by columns, since NumPy is slow along short rows."""
+        if section not in self._read:
+            self._read[section] = np.asfortranarray(self.data[:, self.sections[section]])
+            self._read[section].flags.writeable = False
+        return self._read[section]
 
     def take(self, rows: Any) -> "Problem":
         """A copy of the rows chosen by indices or a mask."""
         return replace(self, data=self.data[rows])
 
+    def changed(self, **sections: np.ndarray) -> "Problem":
+        """A copy with other numbers in these sections."""
+        data = self.data.copy()
+        for name, values in sections.items():
+            data[:, self.sections[name]] = values
+        return replace(self, data=data)
+
     def under(self, strategy: Strategy) -> "Problem":
         """With the controls outside `strategy` held at their baseline."""
         held = [name not in strategy for name in self.model.controls]
-        problem = replace(self, data=self.data.copy())
-        problem["low"][:, held] = problem["high"][:, held] = self["baseline"][:, held]
-        return problem
+        return self.holding(np.array(held, bool), self["baseline"])
+
+    def holding(self, held: np.ndarray, levels: np.ndarray) -> "Problem":
+        if not held.any():
+            return self
+        return self.changed(low=np.where(held, levels, self["low"]), high=np.where(held, levels, self["high"]))
 
     def rounded(self) -> "Problem":
         """With its kinks rounded off."""
         if not (places := self.kernels.arithmetic.roundings):
             return self
-        problem = replace(self, data=self.data.copy())
-        problem["constants"][:, places] = self["kinks"] ** 2
-        return problem
+        constants = self["constants"].copy()
+        constants[:, places] = self["kinks"] ** 2
+        return self.changed(constants=constants)
 
     def sharper(self) -> "Problem":
         """With narrower rounding, for a finer mesh, so that comparing the two meshes shows its error too."""
-        if not self.kernels.arithmetic.roundings:
-            return self
-        problem = replace(self, data=self.data.copy())
-        problem["kinks"][:] /= 4
-        return problem
+        return self.changed(kinks=self["kinks"] / 4) if self.kernels.arithmetic.roundings else self
 
-    @property
+    @cached_property
     def free(self) -> np.ndarray:
         return self["low"] < self["high"]
+
+    @cached_property
+    def controlled(self) -> np.ndarray:
+        """The rows with a free control."""
+        return np.asarray(self.free.any(axis=1))
 
     @property
     def linear(self) -> np.ndarray:
         """The free controls that enter H linearly."""
-        return (self.curvature() == 0) & self.free
+        return (self.curvature == 0) & self.free
 
     @property
     def capped(self) -> str:
@@ -129,12 +148,12 @@ class Problem:
         """Its place among the totals, where the objective comes first."""
         return 1 + list(self.model.outcomes).index(self.capped)
 
-    @property
+    @cached_property
     def resting(self) -> np.ndarray:
         """The admissible controls nearest to the baseline."""
         return np.clip(self["baseline"], self["low"], self["high"])
 
-    @property
+    @cached_property
     def strong(self) -> np.ndarray:
         """Full effort: the bound farther from the baseline, or a moderate step towards it where it is very far."""
         resting = self.resting
@@ -142,6 +161,7 @@ class Problem:
         way, moderate = np.where(above >= -below, above, below), np.maximum(self["reach"], abs(resting))
         return resting + np.where(abs(way) <= 10 * moderate, way, np.sign(way) * moderate)
 
+    @cached_property
     def curvature(self) -> np.ndarray:
         """H twice by each control, at an arbitrary point: 0 for a control that enters linearly."""
         states = abs(self["initial"].T) + np.linspace(0.31, 0.47, len(self.model.states))[:, None]

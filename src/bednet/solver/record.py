@@ -19,6 +19,9 @@ class Rows:
     def take(self, rows: np.ndarray) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+
     def put(self, rows: np.ndarray, other: Self) -> None:
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)

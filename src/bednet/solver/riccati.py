@@ -109,7 +109,7 @@ def backward_pass(e: Engine, r: Riccati, steps: int, cap_curvature: Lane) -> tup
 def _expand(e: Engine, r: Riccati, k: int) -> None:
     """The cost to go from step k on, to second order in z."""
     n, m, size, wide = e.n, e.m, e.n + e.m, e.n + 2 * e.m
-    t, h = e.t[k], e.t[k + 1] - e.t[k]
+    t, h = e.t[k], e.h[k]
     adjoint_step(e, t, h, e.path[k], e.u[k], e.u[k + 1], r.move[k], r.by_control)
     for i in range(n):
         r.first[i] = e.costate[i]

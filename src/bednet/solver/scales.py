@@ -1,4 +1,4 @@
-"""Typical sizes that only a run of the model can show. Each is written into the problem."""
+"""Typical sizes that only a run of the model can show. Each function returns the problem with them."""
 
 import numpy as np
 
@@ -13,27 +13,27 @@ from bednet.solver.totals import totals
 ROUNDING = 0.02  # a kink's first width, as a share of the mean distance from it
 
 
-def _held_at(problem: Problem, levels: np.ndarray, settings: Settings) -> Schedules:
+def held_at(problem: Problem, levels: np.ndarray, settings: Settings) -> Schedules:
     start = meshes.constant(problem, meshes.first_mesh(problem), levels)
     return stepping.fit(problem, start, np.full(len(problem), STEP * settings.tolerance)).schedules
 
 
-def size_cap(problem: Problem, settings: Settings) -> None:
+def size_cap(problem: Problem, settings: Settings) -> Problem:
     """The cap is met relative to its own size, or, if it is near 0, to a share of what full effort would spend."""
-    full = totals(problem, _held_at(problem, problem.strong, settings)).gross[:, problem.capped_total]
+    full = totals(problem, held_at(problem, problem.strong, settings)).gross[:, problem.capped_total]
     size = np.fmax(*np.nan_to_num([abs(problem["cap"][:, 0]), 1e-3 * full], nan=0, posinf=0))
-    problem["cap"][:, 1] = np.where(size > 0, size, 1)
+    return problem.changed(cap=np.column_stack([problem["cap"][:, 0], np.where(size > 0, size, 1)]))
 
 
-def size_kinks(problem: Problem, settings: Settings) -> None:
+def size_kinks(problem: Problem, settings: Settings) -> Problem:
     model, arithmetic = problem.model, problem.kernels.arithmetic
     if not arithmetic.roundings:
-        return
+        return problem
     times, sizes = np.linspace(0, model.horizon, 32), []
     for levels in (problem.resting, problem.strong):
-        found = sample(problem, _held_at(problem, levels, settings), times)
+        found = sample(problem, held_at(problem, levels, settings), times)
         states, controls, _ = np.split(found, np.cumsum([len(model.states), len(model.controls)]))
         with np.errstate(all="ignore"):
             distances = arithmetic.kinks(times, states, controls, problem["constants"].T[..., None])
         sizes.append(np.nan_to_num(np.abs(distances), nan=0, posinf=0).mean(axis=2).T)
-    problem["kinks"][:] = ROUNDING * np.mean(sizes, axis=0)
+    return problem.changed(kinks=ROUNDING * np.mean(sizes, axis=0))

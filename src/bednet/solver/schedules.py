@@ -2,13 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bednet.solver.jit import compiled
+
 
 def offsets_of(counts: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+@compiled
+def copy_runs(
+    source: np.ndarray, starts: np.ndarray, target: np.ndarray, places: np.ndarray, counts: np.ndarray
+) -> None:
+    """Copy `counts` consecutive nodes from each of the `starts` to its place."""
+    for run in range(len(starts)):
+        old, new = source[starts[run]], target[places[run]]
+        for i in range(counts[run] * source.shape[1]):
+            new[i] = old[i]
 
 
 @dataclass(frozen=True)
@@ -27,7 +43,7 @@ class Schedules:
     def __len__(self) -> int:
         return len(self.implicit)
 
-    @property
+    @cached_property
     def steps(self) -> np.ndarray:
         return np.diff(self.offsets) - 1
 
@@ -44,19 +60,32 @@ class Schedules:
 
     def take(self, rows: Any) -> "Schedules":
         """A copy of the rows chosen by indices or a mask."""
-        rows = np.arange(len(self))[rows]
-        counts = np.diff(self.offsets)[rows]
-        offsets = offsets_of(counts)
-        index = np.repeat(self.offsets[rows] - offsets[:-1], counts) + np.arange(offsets[-1])
-        return Schedules(
-            offsets, self.nodes.take(index, axis=0), self.implicit[rows], self.multiplier[rows], self.capped
-        )
+        return Schedules.gathered([self], np.arange(len(self))[rows])
+
+    def put(self, rows: np.ndarray, others: "Schedules") -> None:
+        """Overwrite the rows with these indices by `others`, which have the same meshes."""
+        copy_runs(others.nodes, others.offsets[:-1], self.nodes, self.offsets[rows], others.steps + 1)
+        self.multiplier[rows] = others.multiplier
 
     def with_rows(self, rows: np.ndarray, others: "Schedules") -> "Schedules":
         """A copy in which `others` take the place of the rows with these indices."""
         index = np.arange(len(self))
         index[rows] = len(self) + np.arange(len(others))
-        return Schedules.concatenate([self, others]).take(index)
+        return Schedules.gathered([self, others], index)
+
+    @staticmethod
+    def gathered(parts: Sequence["Schedules"], index: np.ndarray) -> "Schedules":
+        """A copy of these rows of the parts, laid end to end."""
+        steps, implicit, multiplier = (
+            np.concatenate([getattr(part, key) for part in parts])[index] for key in ("steps", "implicit", "multiplier")
+        )
+        offsets, columns, first = offsets_of(steps + 1), parts[0].nodes.shape[1], 0
+        nodes = np.empty((offsets[-1], columns))
+        for part in parts:
+            rows = np.flatnonzero((index >= first) & (index < first + len(part)))
+            copy_runs(part.nodes, part.offsets[index[rows] - first], nodes, offsets[rows], steps[rows] + 1)
+            first += len(part)
+        return Schedules(offsets, nodes, implicit, multiplier, parts[0].capped)
 
     @staticmethod
     def concatenate(parts: Sequence["Schedules"]) -> "Schedules":

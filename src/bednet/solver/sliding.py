@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bednet.solver.jit import compiled
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
 from bednet.solver.totals import totals
@@ -54,15 +55,22 @@ class _Row:
         self.earliest, self.latest = np.reshape([(jump.earliest, jump.latest) for jump in self.jumps], (-1, 2)).T
 
     def shifted(self, shifts: np.ndarray) -> np.ndarray:
-        """The nodes, and more for each ramp at its new place."""
+        """On (trial, node, column): the nodes, and more for each ramp at its new place. A time may occur twice."""
         old = self.nodes[:, 0]
-        ramps = [old[jump.ramp] + shift for jump, shift in zip(self.jumps, shifts, strict=True)]
-        t = np.unique(np.concatenate([old, *ramps]))
-        nodes = np.column_stack([t, *(np.interp(t, old, column) for column in self.nodes.T[1:])])
-        for jump, ramp in zip(self.jumps, ramps, strict=True):
-            changed = (t >= min(ramp[0], old[jump.ramp][0])) & (t <= max(ramp[-1], old[jump.ramp][-1]))
-            nodes[changed, jump.column] = np.interp(t[changed], ramp, self.nodes[jump.ramp, jump.column])
-        return np.concatenate([nodes, self.tail])
+        ramps = [old[jump.ramp] + shift[:, None] for jump, shift in zip(self.jumps, shifts.T, strict=True)]
+        t = np.sort(np.hstack([np.broadcast_to(old, (len(shifts), len(old))), *ramps]))
+        columns = [t, *(np.interp(t, old, column) for column in self.nodes.T[1:])]
+        for jump, shift in zip(self.jumps, shifts.T[..., None], strict=True):
+            ramp = old[jump.ramp]
+            changed = (t >= ramp[0] + np.minimum(shift, 0)) & (t <= ramp[-1] + np.maximum(shift, 0))
+            columns[jump.column][changed] = np.interp((t - shift)[changed], ramp, self.nodes[jump.ramp, jump.column])
+        return np.hstack([np.stack(columns, axis=2), np.broadcast_to(self.tail, (len(t), *self.tail.shape))])
+
+    def result(self) -> np.ndarray:
+        (nodes,) = self.shifted(self.shifts[None])
+        repeated = np.diff(nodes[:, 0], prepend=-1) == 0
+        repeated[len(nodes) - len(self.tail) :] = False
+        return nodes[~repeated]
 
     def search(self) -> Generator[np.ndarray, np.ndarray, None]:
         """Newton's method on `shifts`. Yields sets of them, and is sent the objective of each."""
@@ -93,10 +101,20 @@ class _Row:
 
 def steep(problem: Problem, schedules: Schedules) -> np.ndarray:
     """The rows with a control that crosses much of its range in one step, other than at the ends of the horizon."""
-    nodes, starts = schedules.nodes, schedules.offsets[:-1]
-    inner = (nodes[1:, 0] > nodes[:-1, 0]) & (nodes[1:, 0] < 0.98 * problem.model.horizon)
-    largest = np.maximum.reduceat(abs(np.diff(nodes[:, 1:], axis=0)) * inner[:, None], starts)
+    largest = np.zeros((len(problem), len(problem.model.controls)))
+    _largest_changes(schedules.offsets, schedules.nodes, 0.98 * problem.model.horizon, largest)
     return (problem.free & (largest > STEEP * (problem["high"] - problem["low"]))).any(axis=1)
+
+
+@compiled
+def _largest_changes(offsets: np.ndarray, nodes: np.ndarray, until: float, largest: np.ndarray) -> None:
+    for row in range(len(largest)):
+        for j in range(largest.shape[1]):
+            most = 0.0
+            for k in range(offsets[row] + 1, offsets[row + 1]):
+                change = abs(nodes[k, 1 + j] - nodes[k - 1, 1 + j])
+                most = change if change > most and nodes[k - 1, 0] < nodes[k, 0] < until else most
+            largest[row, j] = most
 
 
 def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> tuple[Schedules, np.ndarray]:
@@ -107,22 +125,19 @@ def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> tuple[S
     if not rows:
         return schedules, moved
 
-    def schedules_of(wanted: list[tuple[int, np.ndarray]]) -> Schedules:
-        parts = [rows[index].shifted(shifts) for index, shifts in wanted]
-        return schedules.like([index for index, _ in wanted], parts)
-
     # The searches take their steps together, so that their trials share the lanes.
     searches = {index: row.search() for index, row in rows.items()}
     asked = {index: next(search) for index, search in searches.items()}
     while asked:
         batch = dict(itertools.islice(asked.items(), 32))
-        wanted = [(index, shifts) for index, trials in batch.items() for shifts in trials]
-        values = totals(problem.take([index for index, _ in wanted]), schedules_of(wanted)).values[:, 0]
+        owners = [index for index, trials in batch.items() for _ in trials]
+        parts = [nodes for index, trials in batch.items() for nodes in rows[index].shifted(trials)]
+        values = totals(problem.take(owners), schedules.like(owners, parts)).values[:, 0]
         for index, own in zip(batch, np.split(values, np.cumsum([*map(len, batch.values())])), strict=False):
             try:
                 asked[index] = searches[index].send(own)
             except StopIteration:
                 del asked[index]
     moved[[*rows]] = [abs(row.shifts).max() > MOVED * horizon for row in rows.values()]
-    slid = schedules_of([(index, row.shifts) for index, row in rows.items()])
+    slid = schedules.like([*rows], [row.result() for row in rows.values()])
     return schedules.with_rows(np.array([*rows]), slid), moved

@@ -6,41 +6,43 @@ from typing import NamedTuple
 import numpy as np
 
 from bednet.solver import meshes, stepping
-from bednet.solver.accuracy import STEP, differences, settle
-from bednet.solver.descent import COARSE, descend, suits_sweep
+from bednet.solver.accuracy import STEP, differences
+from bednet.solver.descent import COARSE, NEWTON, descend, first_methods
 from bednet.solver.newton import COLD, WARM
 from bednet.solver.problem import Problem
 from bednet.solver.record import Record
 from bednet.solver.repeats import distinct
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
+from bednet.solver.settling import settle
+from bednet.solver.shelf import Shelf
 from bednet.solver.stepping import FITTED, Fit
 from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, Known, sweep
 from bednet.solver.totals import Totals, totals
 
 TETHERS = tuple(0.7**k for k in range(1, 8))
-TETHERED_RESIDUAL, TETHERED_PASSES = 0.01, 15
+TETHERED_RESIDUAL, TETHERED_PASSES = 0.01, 30
 DIFFERENT = 0.1  # optima disagree also where an outcome differs by this share
 BOTTOMLESS = -1e30
 ZERO = 1e-20  # objectives as close as this are equal, even where the optimum is 0
 
 
-def solve_all(problem: Problem, settings: Settings, floors: np.ndarray, intervals: int) -> tuple[Record, Schedules]:
+def solve_all(problem: Problem, settings: Settings, floors: np.ndarray, intervals: int) -> tuple[Record, Shelf]:
     kinds, kind_of = distinct(problem)
     if len(kinds) < len(problem) and not problem.free.any():
-        record, schedules = solve_all(problem.take(kinds), settings, floors[kinds], intervals)
-        return record.take(kind_of), schedules.take(kind_of)
+        record, shelf = solve_all(problem.take(kinds), settings, floors[kinds], intervals)
+        return record.take(kind_of), shelf[kind_of]
     fit = _first_fit(problem, settings, intervals, kinds, kind_of)
-    record, schedules = Record.blank(problem), fit.schedules
-    record.note(np.arange(len(problem)), fit)
     rows = np.flatnonzero(fit.outcome == FITTED)
     if len(rows) == len(problem):
-        return _from_starts(problem, schedules, settings, floors)
+        return _from_starts(problem, fit.schedules, settings, floors)
+    record, shelf = Record.blank(problem), Shelf.of(fit.schedules)
+    record.note(np.arange(len(problem)), fit)
     if len(rows):
-        found, optimal = _from_starts(problem.take(rows), schedules.take(rows), settings, floors[rows])
+        found, optimal = _from_starts(problem.take(rows), shelf.take(rows), settings, floors[rows])
         record.put(rows, found)
-        schedules = schedules.with_rows(rows, optimal)
-    return record, schedules
+        shelf = shelf.with_rows(rows, optimal)
+    return record, shelf
 
 
 def _first_fit(problem: Problem, settings: Settings, intervals: int, kinds: np.ndarray, kind_of: np.ndarray) -> Fit:
@@ -51,11 +53,11 @@ def _first_fit(problem: Problem, settings: Settings, intervals: int, kinds: np.n
     fit = stepping.fit(some, meshes.constant(some, times, resting[kinds]), tolerance[kinds], strong[kinds]).take(
         kind_of
     )
-    for levels in (strong, 0.5 * (resting + strong), _effort(problem, 30), _effort(problem, -1)):
-        rows = np.flatnonzero((fit.outcome != FITTED) & problem.free.any(axis=1))
+    for multiple in (1, 0.5, 30, -1):
+        rows = np.flatnonzero((fit.outcome != FITTED) & problem.controlled)
         if len(rows):
             failed = problem.take(rows)
-            again = stepping.fit(failed, meshes.constant(failed, times, levels[rows]), tolerance[rows])
+            again = stepping.fit(failed, meshes.constant(failed, times, _effort(failed, multiple)), tolerance[rows])
             fit.outcome[rows[again.outcome == FITTED]] = FITTED
             fit = fit._replace(schedules=fit.schedules.with_rows(rows, again.schedules))
     return fit
@@ -76,7 +78,7 @@ class _Start(NamedTuple):
 
 def _starts(problem: Problem, first_order: np.ndarray) -> Iterator[_Start]:
     """Those after the first, which is no effort."""
-    free = np.asarray(problem.free.any(axis=1))
+    free = problem.controlled
     yield _Start(problem.strong, free)
     yield _Start(_effort(problem, 0.5), free & ~first_order, COLD)
     # Where the bounds leave room: the other way, and farther each way. From far off, the sweep's first step would
@@ -87,18 +89,15 @@ def _starts(problem: Problem, first_order: np.ndarray) -> Iterator[_Start]:
 
 
 def _tethered(problem: Problem, levels: np.ndarray, share: float) -> Problem:
-    resting, tethered = problem.resting, problem.take(np.arange(len(problem)))
+    resting, low, high = problem.resting, problem["low"], problem["high"]
     limit = resting + share * (levels - resting)
-    np.copyto(tethered["low"], limit, where=levels > resting)
-    np.copyto(tethered["high"], limit, where=levels < resting)
-    return tethered
+    return problem.changed(low=np.where(levels > resting, limit, low), high=np.where(levels < resting, limit, high))
 
 
-def _from_starts(
-    problem: Problem, first: Schedules, settings: Settings, floors: np.ndarray
-) -> tuple[Record, Schedules]:
-    count, first_order = len(problem), suits_sweep(problem, settings)
-    results, second_order = descend(problem, first, settings, COARSE, first_order, 10 * WARM)
+def _from_starts(problem: Problem, first: Schedules, settings: Settings, floors: np.ndarray) -> tuple[Record, Shelf]:
+    count, suited = len(problem), first_methods(problem, settings)
+    results, methods = descend(problem, first, settings, COARSE, suited, 10 * WARM)
+    first_order, second_order = suited < NEWTON, (methods == NEWTON) & problem.controlled
     iterations, bottomless = results[:, ITERATIONS].astype(int), results[:, OBJECTIVE] < BOTTOMLESS
     owners, candidates, reached = [np.arange(count)], [first], [_reached(results)]
     for levels, who, barrier, tethers in _starts(problem, first_order):
@@ -110,16 +109,24 @@ def _from_starts(
         start.multiplier[:] = 0
         for share in tethers:
             tethered = _tethered(some, levels[rows], share)
-            sweep(tethered, start, first_order[rows], np.zeros((len(rows), 4)), TETHERED_RESIDUAL, TETHERED_PASSES)
+            sweep(
+                tethered,
+                start,
+                first_order[rows],
+                np.zeros((len(rows), 4)),
+                TETHERED_RESIDUAL,
+                TETHERED_PASSES,
+                history=1,
+            )
         known = Known(reached[0][rows], mesh.nodes)
-        results, by_newton = descend(some, start, settings, COARSE, first_order[rows], barrier, known)
+        results, used = descend(some, start, settings, COARSE, suited[rows], barrier, known)
         iterations[rows] += results[:, ITERATIONS].astype(int)
         bottomless[rows] |= results[:, OBJECTIVE] < BOTTOMLESS
         value = np.full(count, np.nan)
         value[rows] = _reached(results)
         # The sweep has compared the controls themselves: very different ones can have almost the same objective.
         margin = np.zeros(count)
-        margin[rows] = np.where(by_newton, settings.tolerance, 1e-9)
+        margin[rows] = np.where(used == NEWTON, settings.tolerance, 1e-7)
         met = np.any([abs(value - other) <= margin * abs(value) + ZERO for other in reached], axis=0)
         new = (np.isfinite(value) & ~met)[rows]
         owners.append(rows[new])
@@ -131,12 +138,12 @@ def _from_starts(
     rivals = owner if len(owner) > count else None
     if rivals is not None:
         problem, first = problem.take(owner), Schedules.concatenate(candidates)
-    floors = np.maximum(floors[owner], _noise(problem, first, ~first_order[owner] & problem.free.any(axis=1)))
-    record, schedules = settle(problem, first, settings, floors, (first_order & ~second_order)[owner], rivals)
+    floors = np.maximum(floors[owner], _noise(problem, first, second_order[owner]))
+    record, shelf = settle(problem, first, settings, floors, methods[owner], rivals)
     record.iterations += iterations[owner]
     record.second_order |= second_order[owner]
     record.bottomless = bottomless[owner]
-    return (record, schedules) if rivals is None else best_of(problem, record, schedules, owner, settings, floors)
+    return (record, shelf) if rivals is None else best_of(problem, record, shelf, owner, settings, floors)
 
 
 def _reached(results: np.ndarray) -> np.ndarray:
@@ -154,8 +161,8 @@ def _noise(problem: Problem, mesh: Schedules, rows: np.ndarray) -> np.ndarray:
 
 
 def best_of(
-    problem: Problem, record: Record, schedules: Schedules, owner: np.ndarray, settings: Settings, floors: np.ndarray
-) -> tuple[Record, Schedules]:
+    problem: Problem, record: Record, shelf: Shelf, owner: np.ndarray, settings: Settings, floors: np.ndarray
+) -> tuple[Record, Shelf]:
     """The best candidate of each owner, noting where converged candidates disagree.
 
     An unconverged candidate wins if it is surely lower, since that proves the others are not the optimum.
@@ -173,4 +180,4 @@ def best_of(
     other |= converged & (apart.max(axis=1) > DIFFERENT)
     chosen = record.take(best)
     chosen.disagree = np.bincount(owner, other | record.disagree) > 0
-    return chosen, schedules.take(best)
+    return chosen, shelf[best]

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.engine import JOB, Batch, Engine, engines, load_data
+from bednet.solver.engine import JOB, Batch, Engine, load_data
 from bednet.solver.jit import compiled, helper
 from bednet.solver.lanes import WIDTH, Lane, finite, maximum, minimum, spread, sqrt, where
+from bednet.solver.launch import engines
 from bednet.solver.memory import Block, call
 from bednet.solver.passes import advance
 from bednet.solver.problem import Problem
-from bednet.solver.schedules import Schedules, offsets_of
+from bednet.solver.schedules import Schedules, copy_runs
 
 FITTED, TOO_MANY_STEPS, BLOW_UP, UNDEFINED = range(4)
 MAX_STEPS = 100_000
@@ -30,6 +31,18 @@ class Fit(NamedTuple):
     outcome: np.ndarray
     state: np.ndarray
     time: np.ndarray
+
+    @staticmethod
+    def unchanged(schedules: Schedules) -> "Fit":
+        count = len(schedules)
+        return Fit(schedules, np.full(count, FITTED), np.zeros(count, int), np.full(count, np.nan))
+
+    def with_rows(self, rows: np.ndarray, others: "Fit") -> "Fit":
+        fit = Fit(
+            self.schedules.with_rows(rows, others.schedules), self.outcome.copy(), self.state.copy(), self.time.copy()
+        )
+        fit.outcome[rows], fit.state[rows], fit.time[rows] = others.outcome, others.state, others.time
+        return fit
 
     def take(self, rows: np.ndarray) -> "Fit":
         return Fit(self.schedules.take(rows), self.outcome[rows], self.state[rows], self.time[rows])
@@ -77,7 +90,7 @@ def _attempt(
 ) -> tuple[np.ndarray, Schedules]:
     table, columns = np.empty((len(problem), 6)), schedules.nodes.shape[1]
     other = np.full((len(problem), columns - 1), np.nan) if other is None else other
-    wishes = np.column_stack([tolerance, limit, other])
+    wishes = np.ascontiguousarray(np.column_stack([tolerance, limit, other]))
     longest, parts, used = int(limit.max()) + 2, [], 0
     for engine, batch in engines(problem, schedules, table):
         divisors = Block(2, problem.kernels.arithmetic.divisor_count)
@@ -92,9 +105,9 @@ def _attempt(
     failed = table[:, _OUTCOME] != FITTED
     counts = np.where(failed, schedules.steps + 1, table[:, _COUNT]).astype(np.int64)
     starts = np.where(failed, used + schedules.offsets[:-1], table[:, _START]).astype(np.int64)
-    offsets = offsets_of(counts)
-    index = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
-    return table, schedules.remeshed(counts, np.concatenate([*parts, schedules.nodes]).take(index, axis=0))
+    fitted = schedules.remeshed(counts, np.empty((counts.sum(), columns)))
+    copy_runs(np.concatenate([*parts, schedules.nodes]), starts, fitted.nodes, fitted.offsets[:-1], counts)
+    return table, fitted
 
 
 @compiled

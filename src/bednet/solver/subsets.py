@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from bednet.model.definition import Strategy
-from bednet.solver.accuracy import settle
-from bednet.solver.descent import COARSE, descend, suits_sweep
-from bednet.solver.newton import WARM
+from bednet.solver.descent import COARSE, descend, first_methods
 from bednet.solver.problem import Problem
 from bednet.solver.record import Record
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
+from bednet.solver.settling import settle
+from bednet.solver.shelf import Shelf
 from bednet.solver.starts import best_of
 
 
@@ -19,7 +19,7 @@ def best_subset(problem: Problem, record: Record, strategies: Sequence[Strategy]
     """For each point of a strategy, the row of its lowest converged subset, or -1. Rows run by strategy, then point."""
     points = len(problem) // len(strategies)
     own = slice(chosen * points, (chosen + 1) * points)
-    admissible = problem.take(own).resting == problem["baseline"][own]
+    admissible = problem.resting[own] == problem["baseline"][own]
     usable = np.where(record.converged & ~record.over_cap(problem), record.objective, np.inf)
     best, lowest = np.full(points, -1), np.full(points, np.inf)
     for index, subset in enumerate(strategies):
@@ -34,11 +34,11 @@ def best_subset(problem: Problem, record: Record, strategies: Sequence[Strategy]
 def restart_losers(
     problem: Problem,
     record: Record,
-    schedules: Schedules,
+    shelf: Shelf,
     strategies: Sequence[Strategy],
     settings: Settings,
     floors: np.ndarray,
-) -> Schedules:
+) -> Shelf:
     """Solve again, from the subset's controls, wherever a strategy does worse than a subset. Updates `record`."""
     points = len(problem) // len(strategies)
     for size in sorted({len(strategy) for strategy in strategies} - {0}):
@@ -49,9 +49,9 @@ def restart_losers(
         losing |= ~(record.error[rows] <= settings.tolerance)
         rows, subsets = rows[losing & (subsets >= 0)], subsets[losing & (subsets >= 0)]
         if len(rows):
-            schedules = improve(problem, record, schedules, rows, schedules.take(subsets), settings, floors)
+            shelf = improve(problem, record, shelf, rows, shelf.take(subsets), settings, floors)
             record.optimal[rows[_loses(record, rows, subsets, 2 * settings.tolerance)]] = False
-    return schedules
+    return shelf
 
 
 def _loses(record: Record, rows: np.ndarray, subsets: np.ndarray, margin: float) -> np.ndarray:
@@ -61,22 +61,19 @@ def _loses(record: Record, rows: np.ndarray, subsets: np.ndarray, margin: float)
 def improve(
     problem: Problem,
     record: Record,
-    schedules: Schedules,
+    shelf: Shelf,
     rows: np.ndarray,
     start: Schedules,
     settings: Settings,
     floors: np.ndarray,
-) -> Schedules:
+) -> Shelf:
     """Solve `rows` again from `start`, and keep the better answer of each. Updates `record`."""
     some = problem.take(rows)
-    first_order = suits_sweep(some, settings)
-    _, second_order = descend(some, start, settings, COARSE, first_order, WARM)
-    again, found = settle(some, start, settings, floors[rows], first_order & ~second_order)
+    _, methods = descend(some, start, settings, COARSE, first_methods(some, settings))
+    again, found = settle(some, start, settings, floors[rows], methods)
     again.iterations += record.iterations[rows]
     twice, owner = np.tile(rows, 2), np.tile(np.arange(len(rows)), 2)
-    both = record.take(twice)
-    both.put(np.arange(len(rows), len(twice)), again)
-    candidates = Schedules.concatenate([schedules.take(rows), found])
-    best, chosen = best_of(problem.take(twice), both, candidates, owner, settings, floors[twice])
+    both = record.take(rows) + again
+    best, chosen = best_of(problem.take(twice), both, shelf[rows] + found, owner, settings, floors[twice])
     record.put(rows, best)
-    return schedules.with_rows(rows, chosen)
+    return shelf.with_rows(rows, chosen)

@@ -10,19 +10,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.engine import FRESH, JOB, LAST, Batch, Engine, engines, refill
-from bednet.solver.jit import compiled, helper
-from bednet.solver.lanes import WIDTH, Lane, finite, maximum, minimum, some, spread, sqrt, where
-from bednet.solver.memory import Block, flat
-from bednet.solver.passes import backward, clipped, forward, size_squared
+from bednet.solver.directions import (
+    CONTROL,
+    FIELDS,
+    INVERSE,
+    KNOWN,
+    MOVES,
+    PAIRS,
+    SLOPE,
+    TURNS,
+    Memory,
+    idle,
+    propose,
+    quasi_newton,
+)
+from bednet.solver.engine import FRESH, JOB, LAST, Batch, Engine, refill
+from bednet.solver.jit import compiled, helper, inlined
+from bednet.solver.lanes import (
+    DOUBLE,
+    Lane,
+    VectorType,
+    finite,
+    flush_to_zero,
+    like,
+    maximum,
+    minimum,
+    some,
+    sqrt,
+    where,
+)
+from bednet.solver.launch import engines
+from bednet.solver.memory import Block
+from bednet.solver.passes import GAIN, backward, forward, size_squared
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
 
 OBJECTIVE, RESIDUAL, ITERATIONS, CONVERGED = range(4)  # columns of an optimiser's results
-MEMORY = 8  # a step must improve on the worst of this many earlier objectives
-PAIRS = 4  # of a step and its change of slope, for BFGS
+HISTORY = 8  # a step must improve on the worst of this many earlier objectives
 BACKTRACKS = 14
 NEAR = 0.1  # controls within this share of a known optimum's are taken to be on their way to it
+# Far from the optimum, whole steps swing from bound to bound. So the first few take only a share of the way.
+FAR, RELAXATION, RELAXED_PASSES = 0.5, 0.8, 4
 
 
 class Known(NamedTuple):
@@ -33,22 +61,11 @@ class Known(NamedTuple):
 
 
 class _Work(NamedTuple):
-    # (node, control)
-    trial: Block
-    trial_slope: Block
+    slope: Block  # at the trial, on (node, control)
     curvature: Block
-    slope: Block
-    inverse: Block  # of the node's share of the curvature; 0 where the control cannot move
-    inside: Block  # 1 where a control is expected to stay off its bounds, else 0
-    direction: Block
-    scaled: Block
-    known: Block
-    moves: Block  # (pair, node, control)
-    turns: Block
-    spans: Block  # (node, 3): its share of the time, and of that the parts before and after it
-    pairs: Block  # (pair, 3): 1 if it is usable, and the two numbers that the BFGS recursion keeps for it
     history: Block
     goal: Block  # the known objective
+    noise: float  # the objective's relative rounding error
 
 
 def sweep(
@@ -59,193 +76,152 @@ def sweep(
     tolerance: float,
     limit: int,
     known: Known | None = None,
+    kind: VectorType = DOUBLE,
+    history: int = HISTORY,
 ) -> None:
     """Optimise the chosen `rows` of `schedules` in place, on their meshes.
 
-    A row that comes near the `known` optimum stops, and reports exactly that objective.
+    A row that comes near the `known` optimum stops, and reports that objective.
     """
-    known = known or Known(np.full(len(problem), np.nan), schedules.nodes)
-    for e, batch in engines(problem, schedules, results, rows):
-        nodes = len(e.t)
-        fields = [*(Block(nodes, e.m) for _ in range(9)), *(Block(PAIRS, nodes, e.m) for _ in range(2))]
-        work = _Work(*fields, Block(nodes, 3), Block(PAIRS, 3), Block(MEMORY), Block(1))  # type: ignore[call-arg]
-        _sweep(e, batch, work, known, tolerance, limit)
+    for e, batch in engines(problem, schedules, results, rows, kind=kind):
+        nodes, noise = len(e.t), 30 * float(np.finfo(kind.dtype).eps)
+        memory = Memory(
+            *(Block(*shape, kind=kind) for shape in ((e.m, nodes, FIELDS), (nodes, 3), (PAIRS,), (PAIRS,), (3,)))
+        )
+        blocks = [Block(*shape, kind=kind) for shape in ((nodes, e.m), (nodes, e.m), (history,), (1,))]
+        goals = known or Known(np.full(len(problem), np.nan), schedules.nodes)
+        _sweep(e, batch, _Work(*blocks, noise), memory, goals, tolerance, limit)  # type: ignore[call-arg]
 
 
 @compiled
-def _sweep(e: Engine, batch: Batch, w: _Work, known: Known, tolerance: float, limit: int) -> None:
-    objective = descent = passes = refusals = spread(0.0)
-    newest = 0
-    cursor, steps = refill(e, batch, spread(True), 0, 0, True)
-    while steps:
+def _sweep(e: Engine, batch: Batch, w: _Work, memory: Memory, known: Known, tolerance: float, limit: int) -> None:
+    flush_to_zero(True)
+    objective = descent = passes = refusals = like(w.goal[0], 0.0)
+    done, newest, cursor, steps = like(objective, True), 0, 0, 0
+    while True:
+        cursor, steps = refill(e, batch, done, cursor, steps, True)
+        if not steps:
+            break
         fresh = e.slots[FRESH] > 0.0
         if some(fresh):
-            _welcome(e, batch, w, known, steps, fresh)
-        value = forward(e, w.trial, steps)
-        backward(e, w.trial, steps, w.trial_slope, w.curvature)
+            _welcome(e, batch, w, memory, known, steps, fresh)
+        value = forward(e, steps)
+        backward(e, steps, w.slope, w.curvature)
 
-        worst = objective
-        for i in range(MEMORY):
-            worst = maximum(worst, w.history[i])
-        accepted = fresh | (finite(value) & (value <= worst + 1e-4 * descent + 1e-14 * abs(worst)))
-        for i in range(MEMORY):
-            older = w.history[i + 1] if i + 1 < MEMORY else value
-            w.history[i] = where(fresh, value, where(accepted, older, w.history[i]))
+        accepted = _judge(w, fresh, value, descent)
         # After a refusal, go back to the minimum of the parabola through what is known.
         shrink = minimum(maximum(-0.5 * descent / (value - objective - descent), 0.1), 0.5)
         objective = where(accepted, value, objective)
         passes = where(fresh, 1.0, passes + 1.0)
         refusals = where(accepted, 0.0, refusals + 1.0)
-
         newest = (newest + 1) % PAIRS
+        length = _accept(e, w, memory, steps, accepted, newest)
+        residual, gain, distance = _measure(e, memory, steps)
+        # A cold start is often far more curved than the optimum, and its pair would hold back every later step.
+        forget = fresh | (accepted & (passes <= 2.0) & (length < 0.1) & (residual > FAR))
+        length = where(forget, 1.0, length)
         for i in range(PAIRS):
-            w.pairs[i, 0] = where(fresh, 0.0, where(finite(value), 1.0, 0.0) if i == newest else w.pairs[i, 0])
-        length, residual, gain, distance = _accept(e, w, steps, accepted, newest)
-        length = where(fresh, 1.0, length)
-        converged = finite(objective) & (residual <= tolerance) & (gain <= 0.01 * tolerance * abs(objective) + 1e-30)
-        arrived = (distance <= NEAR) & (objective >= w.goal[0] - 0.01 * tolerance * abs(objective))
-        done = converged | arrived | ~finite(objective + residual) | (passes >= limit) | (refusals >= BACKTRACKS)
-        descent = _project(e, w, steps, spread(True), accepted, length, shrink)
-        wanted = accepted & ~fresh & ~done
-        if some(wanted):
-            own = _quasi_newton(e, w, steps, wanted, length, newest)
-            better = wanted & (own < 0.01 * descent)
-            descent = where(better, own, descent)
-            if some(wanted & ~better):
-                _project(e, w, steps, wanted & ~better, accepted, length, shrink)
+            memory.usable[i] = where(forget, 0.0, where(finite(value), 1.0, 0.0) if i == newest else memory.usable[i])
+
+        allowed = GAIN * tolerance * abs(objective)
+        converged = finite(objective) & (residual <= tolerance) & (gain <= allowed + 1e-30)
+        arrived = (distance <= NEAR) & (objective >= w.goal[0] - allowed)
+        done = converged | arrived | ~finite(objective + residual + gain) | (passes >= limit) | (refusals >= BACKTRACKS)
+        share = where((residual > FAR) & (passes <= RELAXED_PASSES), RELAXATION, 1.0)
+        descent = _step(
+            e, memory, steps, accepted & ~done, length, where(done, 0.0, where(accepted, share, shrink)), newest
+        )
 
         e.report[OBJECTIVE], e.report[ITERATIONS] = where(arrived, w.goal[0], objective), passes
         e.report[RESIDUAL] = where(finite(objective), residual, math.inf)
         e.report[CONVERGED] = where(converged | arrived, 1, 0)
-        cursor, steps = refill(e, batch, done, cursor, steps, True)
+    flush_to_zero(False)
+
+
+@inlined
+def _judge(w: _Work, fresh: Lane, value: Lane, descent: Lane) -> Lane:
+    """Whether to accept a trial whose objective is `value`."""
+    worst = w.history[0]
+    for i in range(len(w.history)):
+        worst = maximum(worst, w.history[i])
+    accepted = fresh | (finite(value) & (value <= worst + 1e-4 * descent + w.noise * abs(worst)))
+    for i in range(len(w.history)):
+        older = w.history[i + 1] if i + 1 < len(w.history) else value
+        w.history[i] = where(fresh, value, where(accepted, older, w.history[i]))
+    return accepted
+
+
+@inlined
+def _step(e: Engine, memory: Memory, steps: int, moving: Lane, length: Lane, share: Lane, newest: int) -> Lane:
+    """Set the next trial. Returns the objective's slope along the way there."""
+    plain = quasi_newton(e, memory, steps, length, newest) if some(moving) else length
+    descent = propose(e, memory, steps, newest, moving, moving, length, share)
+    poor = moving & ~(descent < 0.01 * plain)
+    if some(poor):
+        return propose(e, memory, steps, newest, poor, like(poor, False), length, where(poor, share, 1.0))
+    return descent
 
 
 @helper
-def _welcome(e: Engine, batch: Batch, w: _Work, known: Known, steps: int, fresh: Lane) -> None:
-    for lane in range(WIDTH):
+def _welcome(e: Engine, batch: Batch, w: _Work, memory: Memory, known: Known, steps: int, fresh: Lane) -> None:
+    for lane in range(e.width):
         if fresh[lane]:
             job = int(e.slots[JOB, lane])
             w.goal[0, lane], first = known.objective[job], batch.offsets[job]
-            for k in range(int(e.slots[LAST, lane]) + 1 if math.isfinite(known.objective[job]) else 0):
-                for j in range(e.m):
-                    w.known[k, j, lane] = known.nodes[first + k, 1 + j]
-    for i in range((steps + 1) * e.m):
-        flat(w.trial)[i] = where(fresh, flat(e.u)[i], flat(w.trial)[i])
+            for j in range(e.m if math.isfinite(known.objective[job]) else 0):
+                for k in range(int(e.slots[LAST, lane]) + 1):
+                    memory.nodes[j, k, KNOWN, lane] = known.nodes[first + k, 1 + j]
+    before = like(fresh, 0.0)
     for k in range(steps + 1):
-        before, after = e.t[k] - e.t[max(k - 1, 0)], e.t[min(k + 1, steps)] - e.t[k]
-        span = w.spans[k, 0] = where(e.slots[LAST] >= k, before + after, 0.0)
+        span = memory.spans[k, 0] = where(e.slots[LAST] >= k, before + e.h[k], 0.0)
         share = where(span > 0.0, 0.75 / span, 0.0)
-        w.spans[k, 1], w.spans[k, 2] = share * before, share * after
+        memory.spans[k, 1], memory.spans[k, 2], before = share * before, share * e.h[k], e.h[k]
 
 
 @helper
-def _accept(e: Engine, w: _Work, steps: int, accepted: Lane, newest: int) -> tuple[Lane, Lane, Lane, Lane]:
-    """Move to the trial where it is accepted, and measure the new point, all in one pass over memory.
+def _accept(e: Engine, w: _Work, memory: Memory, steps: int, accepted: Lane, newest: int) -> Lane:
+    """Note the pair that leads to the trial, and move there where it is accepted.
 
-    Returns the next step length, from the curvature met on the way; the residual and the gain, as
-    `passes.optimality` defines them; and the distance from the known optimum, relative like the residual.
+    Returns the next step length, from the curvature met on the way.
     """
-    expected = met = residual = gain = distance = spread(0.0)
+    expected = met = zero = like(accepted, 0.0)
+    memory.flags[0] = where(accepted, 1.0, 0.0)
     for j in range(e.m):
-        moves = squares = apart = before = spread(0.0)
+        before, memory.flags[1] = zero, where(e.low[j] < e.high[j], 0.0, math.inf)
         for k in range(steps + 1):
-            span = where(e.low[j] < e.high[j], w.spans[k, 0], 0.0)
-            free, after = span > 0.0, w.curvature[k, j]
-            weight, before = 0.5 * (before + after), after
-            slope = where(free, w.trial_slope[k, j], 0.0)
-            move, turn = w.trial[k, j] - e.u[k, j], slope - w.slope[k, j]
+            node, free, after = memory.nodes[j, k], memory.spans[k, 0] > memory.flags[1], w.curvature[k, j]
+            weight, before = before + after, after
+            u, slope = e.u[k, j], where(free, w.slope[k, j], 0.0)
+            move, turn = u - node[CONTROL], slope - node[SLOPE]
             usable = finite(move * turn)
             move, turn = where(usable, move, 0.0), where(usable, turn, 0.0)
-            w.moves[newest, k, j], w.turns[newest, k, j] = move, turn
-            met += move * turn
-            expected += where(free, move * move * weight, 0.0)
+            met, expected = met + move * turn, expected + move * move * weight
+            inverse = where(free, where(weight > 0.0, 2.0 / weight, math.nan), 0.0)
+            taken = memory.flags[0] > 0.0
+            u, slope = where(taken, u, node[CONTROL]), where(taken, slope, node[SLOPE])
+            inverse = where(taken, inverse, node[INVERSE])
+            node[MOVES + newest], node[TURNS + newest] = move, turn
+            node[CONTROL], node[SLOPE], node[INVERSE] = u, slope, inverse
+    return where(met > 0.0, minimum(maximum(0.5 * expected / met, 1e-12), 30.0), 3.0)
 
-            u = e.u[k, j] = where(accepted, w.trial[k, j], e.u[k, j])
-            slope = w.slope[k, j] = where(accepted, slope, w.slope[k, j])
-            inverse = where(free, where(weight > 0.0, 1.0 / weight, math.nan), 0.0)
-            inverse = w.inverse[k, j] = where(accepted, inverse, w.inverse[k, j])
+
+@helper
+def _measure(e: Engine, memory: Memory, steps: int) -> tuple[Lane, Lane, Lane]:
+    """The residual and the gain of `passes.optimality`, and the distance from the known optimum, scaled alike."""
+    residual = gain = distance = zero = like(e.t[0], 0.0)
+    for j in range(e.m):
+        moves = squares = apart = zero
+        low, high = e.low[j], e.high[j]
+        for k in range(0 if idle(e, j) else steps + 1):
+            node, span = memory.nodes[j, k], memory.spans[k, 0]
+            u, slope = node[CONTROL], node[SLOPE]
             # The bounds come first, so that a NaN survives.
-            update = where(free, minimum(e.high[j], maximum(e.low[j], u - slope * inverse)) - u, 0.0)
+            update = minimum(high, maximum(low, u - slope * node[INVERSE])) - u
             moves += span * update * update
             squares += span * u * u
-            apart += span * (u - w.known[k, j]) * (u - w.known[k, j])
-            gain -= where(abs(update) > 0.0, slope * update, 0.0)
-        size = where(e.low[j] < e.high[j], size_squared(e, j, squares), 1.0)
+            apart += span * (u - node[KNOWN]) * (u - node[KNOWN])
+            gain -= slope * update
+        size = where(low < high, size_squared(e, j, squares), math.inf)
         residual = maximum(residual, where(finite(moves / size), moves / size, math.inf))
         distance = maximum(distance, where(finite(apart / size), apart / size, math.inf))
-    length = where(met > 0.0, minimum(maximum(expected / met, 1e-12), 30.0), 3.0)
-    return length, sqrt(residual), gain, sqrt(distance)
-
-
-@helper
-def _project(e: Engine, w: _Work, steps: int, wanted: Lane, accepted: Lane, length: Lane, shrink: Lane) -> Lane:
-    """Set the trial to the projected step, or shorten a refused one. Returns the objective's slope along it."""
-    descent = spread(0.0)
-    for j in range(e.m):
-        for k in range(steps + 1):
-            u, slope, inverse, old = e.u[k, j], w.slope[k, j], w.inverse[k, j], w.trial[k, j]
-            aim, free = u + where(accepted, -length * slope * inverse, shrink * (old - u)), inverse > 0.0
-            trial = where(free, clipped(e, aim, j), u)
-            inside = free & (aim > e.low[j]) & (aim < e.high[j])
-            w.trial[k, j] = where(wanted, trial, old)
-            w.inside[k, j], w.direction[k, j] = where(inside, 1.0, 0.0), where(inside, slope, 0.0)
-            descent += where(abs(trial - u) > 0.0, slope * (trial - u), 0.0)
-    return descent
-
-
-@helper
-def _quasi_newton(e: Engine, w: _Work, steps: int, wanted: Lane, length: Lane, newest: int) -> Lane:
-    """Replace the trial's controls that are off their bounds by a BFGS step. Returns the slope along the result.
-
-    Each loop of the usual recursion also applies the correction that the loop before it found.
-    """
-    size, inside, inverse, q = (steps + 1) * e.m, flat(w.inside), flat(w.inverse), flat(w.direction)
-    share, pending = spread(0.0), flat(w.turns[newest])
-    for age in range(PAIRS):
-        pair = (newest - age + PAIRS) % PAIRS
-        moves, turns = flat(w.moves[pair]), flat(w.turns[pair])
-        w.pairs[pair, 1] = 0.0
-        if some(wanted & (w.pairs[pair, 0] > 0.0)):
-            bend = along = squares = spread(0.0)
-            if age == 0:
-                for i in range(size):
-                    turn = turns[i] * inside[i]
-                    bend += moves[i] * turn
-                    along += moves[i] * q[i]
-                    squares += turn * turn * inverse[i]
-            else:
-                for i in range(size):
-                    q[i] -= share * pending[i]
-                    bend += moves[i] * inside[i] * turns[i]
-                    along += moves[i] * inside[i] * q[i]
-            usable = (w.pairs[pair, 0] > 0.0) & (bend > 0.0)
-            w.pairs[pair, 1] = where(usable, 1.0 / bend, 0.0)
-            share = w.pairs[pair, 2] = where(usable, along / bend, 0.0)
-            length, pending = where(usable, bend / squares, length) if age == 0 else length, turns
-
-    # Controls that are linear between nodes couple each node to its neighbours. One Jacobi step allows for most of it.
-    for i in range(size):
-        flat(w.scaled)[i] = length * (q[i] - share * pending[i]) * inverse[i] * inside[i]
-    for k in range(steps + 1):
-        own, before, after = w.scaled[k], w.scaled[max(k - 1, 0)], w.scaled[min(k + 1, steps)]
-        for j in range(e.m):
-            w.direction[k, j] = own[j] + w.spans[k, 1] * (own[j] - before[j]) + w.spans[k, 2] * (own[j] - after[j])
-
-    share = spread(0.0)
-    for age in range(PAIRS - 1, -1, -1):
-        pair = (newest - age + PAIRS) % PAIRS
-        if some(w.pairs[pair, 1] > 0.0):
-            turns, along = flat(w.turns[pair]), spread(0.0)
-            for i in range(size):
-                q[i] += share * pending[i]
-                along += turns[i] * inside[i] * q[i]
-            share = where(w.pairs[pair, 1] > 0.0, w.pairs[pair, 2] - w.pairs[pair, 1] * along, 0.0)
-            pending = flat(w.moves[pair])
-
-    descent = spread(0.0)
-    for j in range(e.m):
-        for k in range(steps + 1):
-            u, step = e.u[k, j], w.direction[k, j] + share * pending[k * e.m + j]
-            trial = w.trial[k, j] = where(wanted & (w.inside[k, j] > 0.0), clipped(e, u - step, j), w.trial[k, j])
-            descent += where(abs(trial - u) > 0.0, w.slope[k, j] * (trial - u), 0.0)
-    return descent
+    return sqrt(residual), gain, sqrt(distance)

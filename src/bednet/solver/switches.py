@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bednet.solver.problem import Problem
-from bednet.solver.schedules import Schedules
+from bednet.solver.shelf import Shelf
 
 AT_BOUND = 2e-3  # of the range
 SHORTEST_ARC = 2e-3  # of the horizon; anything shorter between two arcs is the ramp of a jump
 
 
-def switching_times(problem: Problem, schedules: Schedules, solved: np.ndarray) -> np.ndarray | None:
+def switching_times(problem: Problem, shelf: Shelf, solved: np.ndarray) -> np.ndarray | None:
     """(row, control, switch), padded with NaN; None if no free control enters linearly."""
     linear = problem.linear
     if not linear.any():
         return None
-    found = {}
+    found, schedules = {}, shelf.take()
     for row, j in np.argwhere(linear & solved[:, None]):
         nodes = schedules.row(row)
         nodes = nodes[: np.searchsorted(nodes[:, 0], problem.model.horizon) + 1]

@@ -2,21 +2,28 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.engine import Batch, Engine, engines, refill
-from bednet.solver.implicit import control_at
+from bednet.solver.engine import Batch, Engine, refill
 from bednet.solver.jit import compiled, helper
-from bednet.solver.lanes import finite, maximum, minimum, some, spread, where
+from bednet.solver.lanes import Lane, finite, maximum, minimum, some, spread, where
+from bednet.solver.launch import engines
 from bednet.solver.memory import Block, call
-from bednet.solver.passes import forward
+from bednet.solver.passes import backward, forward, optimality
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
-from bednet.solver.tableaux import B, C
 
 NEGATIVE = 1e-5  # of a state's peak: anything smaller is integration error
-_STATE, _STATE_TIME, _UNDEFINED_TIME, _FIRST = range(4)
+_STATE, _STATE_TIME, _UNDEFINED_TIME, _RESIDUAL, _GAIN, _FIRST = range(6)
+
+
+class _Work(NamedTuple):
+    slope: Block
+    curvature: Block
+    inverse: Block
+    sums: Block  # the part of the report that holds the outcomes
 
 
 @dataclass(frozen=True)
@@ -43,41 +50,65 @@ class Totals:
         """When an outcome first stopped being finite."""
         return self.table[:, _UNDEFINED_TIME]
 
+    @property
+    def optimality(self) -> tuple[np.ndarray, np.ndarray]:
+        """The residual and the gain of `passes.optimality`."""
+        return self.table[:, _RESIDUAL], self.table[:, _GAIN]
+
 
 def width(problem: Problem) -> int:
     return _FIRST + 2 * (1 + len(problem.model.outcomes))
 
 
-def totals(problem: Problem, schedules: Schedules) -> Totals:
+def totals(problem: Problem, schedules: Schedules, judged: bool = False) -> Totals:
+    """Only if `judged` do they include the residual and the gain."""
     table = np.empty((len(problem), width(problem)))
-    for engine, batch in engines(problem, schedules, table):
-        _totals(engine, batch, len(problem.model.outcomes))
+    for e, batch in engines(problem, schedules, table):
+        work = _Work(
+            *(Block(len(e.t) * judged, e.m) for _ in range(3)), e.report.part(slice(_FIRST + 2, len(e.report)))
+        )
+        _totals(e, batch, work, judged)
     return Totals(table)
 
 
 @compiled
-def _totals(e: Engine, batch: Batch, outcomes: int) -> None:
+def _totals(e: Engine, batch: Batch, w: _Work, judged: int) -> None:
     cursor, steps = refill(e, batch, spread(True), 0, 0, False)
     while steps:
-        objective = forward(e, e.u, steps)
-        for i in range(_FIRST + 2 * (1 + outcomes)):
-            e.report[i] = 0.0
-        gross, undefined = abs(objective - e.path[steps, 0, e.n]), spread(math.inf)
+        objective = forward(e, steps)
+        for i in range(len(w.sums)):
+            w.sums[i] = 0.0
+        call(e.tally, (steps, e.t, e.h, e.path, e.u[0], e.u[1], e.constants, w.sums))
+        gross = abs(objective - e.path[steps, 0, e.n])
         for k in range(steps):
-            t, h = e.t[k], e.t[k + 1] - e.t[k]
             gross += abs(e.path[k + 1, 0, e.n] - e.path[k, 0, e.n])
-            for s in range(e.stages):
-                control_at(e, e.u[k], e.u[k + 1], s)
-                call(e.outcomes, (t + C[e.method, s] * h, e.path[k, s], e.point, e.constants, e.values))
-                for q in range(outcomes):
-                    amount = B[e.method, s] * h * e.values[q]
-                    e.report[_FIRST + 2 + 2 * q] += amount
-                    e.report[_FIRST + 3 + 2 * q] += abs(amount)
-            for q in range(outcomes):
-                undefined = where(finite(e.report[_FIRST + 2 + 2 * q]), undefined, minimum(undefined, t))
-        e.report[_FIRST], e.report[_FIRST + 1], e.report[_UNDEFINED_TIME] = objective, gross, undefined
+        e.report[_FIRST], e.report[_FIRST + 1], e.report[_UNDEFINED_TIME] = (
+            objective,
+            gross,
+            _first_undefined(e, w.sums, steps),
+        )
         _first_negative(e, e.path, steps)
+        e.report[_RESIDUAL] = e.report[_GAIN] = math.nan
+        if judged:
+            backward(e, steps, w.slope, w.curvature)
+            e.report[_RESIDUAL], e.report[_GAIN] = optimality(e, steps, w.slope, w.curvature, w.inverse)
         cursor, steps = refill(e, batch, spread(True), cursor, steps, False)
+
+
+@helper
+def _first_undefined(e: Engine, sums: Block, steps: int) -> Lane:
+    """Where a sum is not finite, adds them up again step by step to see when that began."""
+    time, sound = spread(math.inf), spread(True)
+    for i in range(len(sums)):
+        sound &= finite(sums[i])
+    if some(~sound):
+        for i in range(len(sums)):
+            sums[i] = 0.0
+        for k in range(steps):
+            call(e.tally, (1, e.t[k], e.h[k], e.path[k], e.u[k], e.u[k + 1], e.constants, sums))
+            for i in range(len(sums)):
+                time = where(finite(sums[i]), time, minimum(time, e.t[k]))
+    return time
 
 
 @helper

@@ -5,23 +5,29 @@ cannot afford.
 """
 
 import inspect
-import itertools
+from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 
-from bednet.solver.lanes import EMIT, VECTOR, WIDTH
+from bednet.solver.lanes import EMIT, VectorType
+
+_WORD = ir.IntType(64)
 
 
 class Tracer:
-    def __init__(self, builder: ir.IRBuilder) -> None:
-        self.builder, self.numbers = builder, itertools.count()
+    def __init__(self, builder: ir.IRBuilder, kind: VectorType) -> None:
+        self.builder, self.kind = builder, kind
         self.known: dict[tuple[Any, ...], Value] = {}
 
     def vector(self, value: Any) -> Any:
-        return value.vector if isinstance(value, Value) else ir.Constant(VECTOR, [float(value)] * WIDTH)
+        if isinstance(value, Value):
+            return value.vector()
+        with np.errstate(over="ignore"):
+            return ir.Constant(self.kind.llvm, [float(self.kind.dtype.type(value))] * self.kind.width)
 
     def apply(self, name: str, *values: Any) -> Any:
         if name == "multiply":
@@ -38,10 +44,11 @@ class Tracer:
             return 1 - 2 / (np.exp(2 * values[0]) + 1)
         if name == "heaviside":
             return (np.sign(values[0]) + 1) * 0.5
-        key = (name, *(value.number if isinstance(value, Value) else (value,) for value in values))
+        key = (name, *(value.key if isinstance(value, Value) else (value,) for value in values))
         if key not in self.known:
             emit = self.sign if name == "sign" else EMIT[name]
-            self.known[key] = Value(self, emit(self.builder, *map(self.vector, values)))
+            vector = emit(self.builder, *map(self.vector, values))
+            self.known[key] = Value(self, lambda: vector, len(self.known))
         return self.known[key]
 
     def sign(self, builder: ir.IRBuilder, vector: Any) -> Any:
@@ -61,28 +68,40 @@ class Tracer:
 
 
 class Value(np.lib.mixins.NDArrayOperatorsMixin):
-    def __init__(self, tracer: Tracer, vector: Any) -> None:
-        self.tracer, self.vector, self.number = tracer, vector, next(tracer.numbers)
+    def __init__(self, tracer: Tracer, vector: Callable[[], Any], key: Any) -> None:
+        self.tracer, self.vector, self.key = tracer, vector, key
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *values: Any, **_: Any) -> Any:
         return self.tracer.apply(function.__name__, *values)
+
+
+class _VolatileLoad(ir.LoadInstr):
+    """LLVM leaves it where it is, and does not merge it with others."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("load", "load volatile", 1)
 
 
 class Pointer:
     """A kernel's argument: consecutive lanes in memory."""
 
     def __init__(self, tracer: Tracer, address: Any) -> None:
-        self.tracer, self.address = tracer, address
+        self.tracer, self.address, self.writes = tracer, address, Counter[int]()
 
     def _at(self, index: int) -> Any:
-        return self.tracer.builder.gep(self.address, [ir.IntType(64)(index)])
+        return self.tracer.builder.gep(self.address, [_WORD(index)])
 
     def __getitem__(self, index: int) -> Value:
-        """Read again after any write, so that values come from their own place rather than being spilled."""
-        key = "load", self.address.name, index
-        if key not in self.tracer.known:
-            self.tracer.known[key] = Value(self.tracer, self.tracer.builder.load(self._at(index), align=8))
-        return self.tracer.known[key]
+        """It is read anew at each use, which costs less than holding it in a register, or on the stack."""
+        version = self.writes[index]
+        return Value(self.tracer, lambda: self._load(index, version), (self.address.name, index, version))
+
+    def _load(self, index: int, version: int) -> Any:
+        assert version == self.writes[index], "used after it was overwritten"
+        load = _VolatileLoad(self.tracer.builder.block, self._at(index))
+        self.tracer.builder._insert(load)
+        return load
 
     def part(self, start: int) -> "Pointer":
         return Pointer(self.tracer, self._at(start))
@@ -92,17 +111,30 @@ class Pointer:
 
     def write(self, values: list[Any], start: int = 0) -> None:
         for i, value in enumerate(values):
-            self.tracer.builder.store(self.tracer.vector(value), self._at(start + i), align=8)
-        self.tracer.known.clear()
+            self.tracer.builder.store(self.tracer.vector(value), self._at(start + i))
+            self.writes[start + i] += 1
 
 
-def trace(module: ir.Module, name: str, body: Callable[..., None]) -> ir.Function:
-    """Add a function to `module` that does what `body` does with one `Pointer` for each of its arguments."""
-    count = len(inspect.signature(body).parameters)
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [VECTOR.as_pointer()] * count), name)
+class Repeated(NamedTuple):
+    """A kernel that takes a count first, and runs `body` that many times, moving each pointer on by its stride."""
+
+    body: Callable[..., None]
+    strides: tuple[int, ...]
+
+
+def trace(module: ir.Module, name: str, kernel: Callable[..., None] | Repeated, kind: VectorType) -> ir.Function:
+    """Add a function to `module` that does what `kernel` does with one `Pointer` for each of its arguments."""
+    body, counts = (kernel.body, [_WORD]) if isinstance(kernel, Repeated) else (kernel, [])
+    pointers = [kind.llvm.as_pointer()] * len(inspect.signature(body).parameters)
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), counts + pointers), name)
     function.linkage = "internal"
     builder = ir.IRBuilder(function.append_basic_block())
-    tracer = Tracer(builder)
-    body(*(Pointer(tracer, argument) for argument in function.args))
+    tracer = Tracer(builder, kind)
+    if isinstance(kernel, Repeated):
+        with cgutils.for_range(builder, function.args[0]) as loop:
+            shifts = (builder.mul(loop.index, _WORD(stride)) for stride in kernel.strides)
+            body(*(Pointer(tracer, builder.gep(a, [b])) for a, b in zip(function.args[1:], shifts, strict=True)))
+    else:
+        body(*(Pointer(tracer, argument) for argument in function.args))
     builder.ret_void()
     return function

@@ -6,8 +6,8 @@ import numpy as np
 
 from bednet.solver.problem import Problem
 from bednet.solver.record import Record
-from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
+from bednet.solver.shelf import Shelf
 from bednet.solver.stepping import BLOW_UP, MAX_STEPS, UNDEFINED
 
 
@@ -15,7 +15,7 @@ def variables(problem: Problem, record: Record, settings: Settings) -> dict[str,
     """Totals, and the verdict on them."""
     values = record.totals.values
     converged = record.converged & np.isfinite(values).all(axis=1) & ~record.over_cap(problem) & _ordered(problem)
-    status, warning = np.full(len(problem), "converged", object), np.full(len(problem), "", object)
+    status, warning = (np.array([text], object).repeat(len(problem)) for text in ("converged", ""))
     for row in np.flatnonzero(~converged):
         status[row] = _status(problem.take([row]), record.take(np.array([row])), settings)
     for row in np.flatnonzero(record.totals.negative[:, 0] >= 0):
@@ -40,20 +40,21 @@ def variables(problem: Problem, record: Record, settings: Settings) -> dict[str,
     }
 
 
-def diagnostics(problem: Problem, record: Record, schedules: Schedules, settings: Settings) -> dict[str, np.ndarray]:
+def diagnostics(problem: Problem, record: Record, shelf: Shelf, settings: Settings) -> dict[str, np.ndarray]:
     """How each optimum was found."""
     methods = ["simulation", "sweep", "newton"] if settings.safeguarded else [settings.method] * 3
     names = np.array([*methods, *(f"{method}, implicit" for method in methods)], object)
-    kind = np.where(record.second_order, 2, problem.free.any(axis=1)) + 3 * schedules.implicit
+    kind = np.where(record.second_order, 2, problem.controlled) + 3 * shelf.column("implicit")
     found: dict[str, Any] = {
         "residual": record.residual,
         "solver_method": names[kind],
         "solver_iterations": record.iterations.astype(np.int32),
-        "solver_steps": schedules.steps.astype(np.int32),
+        "solver_steps": shelf.column("steps").astype(np.int32),
         "starts_disagree": record.disagree,
     }
     if problem.capped:
         # Where the cap forbids all effort, any large multiplier will do, so none is the price.
+        schedules = shelf.take()
         effort = abs(schedules.nodes[:, 1:] - np.repeat(problem.resting, schedules.steps + 1, axis=0))
         idle = np.maximum.reduceat(effort.max(axis=1, initial=0), schedules.offsets[:-1]) < 1e-6
         known = record.converged & ~record.over_cap(problem) & ~(idle & (schedules.multiplier > 0))

@@ -1,9 +1,10 @@
 """How a design is cut up: into chunks, each a job, and batches, each a call of the solver.
 
-The cuts depend only on the study, never on the cores, so that results repeat exactly.
+Chunks depend only on the study. Batches also depend on the cores, but no solve depends on the others in its batch.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from bednet.analysis.sampling import has_linear_cost
@@ -17,7 +18,9 @@ CHUNK_SECONDS = 480.0  # of one core: two minutes on a job's four threads
 CHUNK_ROWS = 500_000  # which bounds a job's memory, and what a kill can lose
 CHUNK_SCHEDULE_BYTES = 300e6
 MOST_CHUNKS = 10_000
-BATCH_ROWS = 2048
+BATCH_ROWS = 8192
+BATCH_STEPS = 500_000  # in the first meshes of its optimisations,
+BATCH_BYTES = 150e6  # which then need about this much memory
 BATCH_SECONDS = 5.0
 FEWEST_BATCH_ROWS = 32  # enough to fill the solver's vector lanes
 SPARE_SCHEDULE_BYTES = 500e6  # up to this, schedules are stored even though nothing needs them yet
@@ -72,7 +75,6 @@ class Chunks:
     design: Design
     solved: list[range]
     priced: list[range]
-    batch: int  # the points in one call of the solver
     keeps_schedules: bool
 
     @property
@@ -100,13 +102,18 @@ def chunks_of(design: Design) -> Chunks:
         raise InputError(cause, study.document.place("chunk_size"), "Raise 'chunk_size', or leave it out.")
     solved = cut(range(points), length)
 
-    # A multiple of four batches shares evenly among a job's threads.
-    batch_rows = max(FEWEST_BATCH_ROWS, min(BATCH_ROWS, BATCH_SECONDS / seconds))
-    batches = math.ceil(length * rows / batch_rows)
-    batch = math.ceil(length / (batches if batches <= 2 else 4 * math.ceil(batches / 4)))
-
     priced, prices = [], grid.size(design.priced_axes)
     for chunk in solved if design.priced_totals else ():
         span = range(chunk.start * prices, chunk.stop * prices)
         priced += cut(span, _even(len(span), min(CHUNK_ROWS, CHUNK_SECONDS / pass_seconds(study.model)) / rows))
-    return Chunks(design, solved, priced, batch, keeps)
+    return Chunks(design, solved, priced, keeps)
+
+
+def batch_points(design: Design, points: int, threads: int, first_steps: Callable[[], float]) -> int:
+    """The points in one call of the solver. Calls have a fixed cost, so they are few, and even among the threads."""
+    rows = len(design.strategy_names)
+    longest = min(BATCH_ROWS, BATCH_SECONDS / solve_seconds(design)) / rows
+    if min(points, longest) * rows > FEWEST_BATCH_ROWS:
+        longest = min(longest, BATCH_STEPS / first_steps() / max(rows - 1, 1))
+    least = math.ceil(FEWEST_BATCH_ROWS / rows)
+    return max(least, math.ceil(points / (threads * math.ceil(points / max(longest, least) / threads))))

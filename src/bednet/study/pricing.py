@@ -5,11 +5,13 @@ import numpy as np
 from bednet.solver.batch import simulate
 from bednet.study import grid
 from bednet.study.blocks import Block, Totals, joined
-from bednet.study.chunking import BATCH_ROWS, Chunks, cut
+from bednet.study.chunking import Chunks, cut
 from bednet.study.progress import Progress, spread
 from bednet.study.solving import take
 
 _CHECKS = ("converged", "status", "error", "outcome_error", "solver_warning")
+
+BATCH_ROWS = 2048
 
 
 def price_chunk(chunks: Chunks, index: int, solved: Block, n_jobs: int, progress: Progress) -> Block:

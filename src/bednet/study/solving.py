@@ -3,13 +3,16 @@
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 
-from bednet.solver.batch import Solutions, optimise
+from bednet.solver.batch import Solutions, first_steps, optimise
 from bednet.solver.settings import Settings
 from bednet.study.blocks import Block, joined
-from bednet.study.chunking import Chunks, cut
+from bednet.study.chunking import Chunks, batch_points, cut
 from bednet.study.designs import Design
 from bednet.study.progress import Progress, spread
+
+SAMPLE = 8  # points that show how long a chunk's meshes are
 
 
 def solve_chunk(chunks: Chunks, index: int, n_jobs: int, progress: Progress, keep_schedules: bool) -> Block:
@@ -19,9 +22,13 @@ def solve_chunk(chunks: Chunks, index: int, n_jobs: int, progress: Progress, kee
     def solve_batch(rows: np.ndarray) -> Block:
         return solve_points(design, points[rows], take(values, rows), keep_schedules)
 
+    def steps() -> float:
+        return first_steps(design.core, take(values, dealt[:SAMPLE]), design.study.settings)
+
     # Some corners of a grid are far dearer than others. Batches dealt at random take equally long.
     dealt = np.random.default_rng(0).permutation(len(points))
-    batches = [np.sort(dealt[part.start : part.stop]) for part in cut(range(len(points)), chunks.batch)]
+    length = batch_points(design, len(points), effective_n_jobs(n_jobs), steps)
+    batches = [np.sort(dealt[part.start : part.stop]) for part in cut(range(len(points)), length)]
     block = joined(list(spread(solve_batch, batches, n_jobs, progress)))
     return _selected(block, (slice(None), np.argsort(np.concatenate(batches))))
 
@@ -47,9 +54,7 @@ def take(values: dict[str, Any], rows: Any) -> dict[str, Any]:
 
 
 def _block(solutions: Solutions, keep_schedules: bool) -> Block:
-    data = solutions.data
-    totals = {str(name): data.variables[name].values for name in data.data_vars}
-    controls = data["switching_control"].values.tolist() if "switching_times" in totals else []
+    totals, controls = solutions.arrays, solutions.switching_controls
     if not keep_schedules:
         return Block(totals, controls)
     rows = np.arange(len(solutions.schedules)).reshape(totals["converged"].shape)

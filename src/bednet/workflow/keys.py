@@ -87,7 +87,7 @@ def solve_key(chunks: Chunks) -> str:
         [FORMAT_VERSION, code("solve"), design.name, design.core.fingerprint, study.settings, _r0(study)],
         [study.model.horizon, study.model.follow_up, fixed, cap, design.strategies, design.current_practice],
         _points(design, design.solved_axes, names),
-        [chunks.solved[0], chunks.solved[-1], chunks.batch, chunks.keeps_schedules],
+        [chunks.solved[0], chunks.solved[-1], chunks.keeps_schedules],
     )
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bednet.study import grid
-from bednet.study.chunking import pass_seconds, schedule_bytes, solve_seconds, trajectory_times
+from bednet.study.chunking import BATCH_BYTES, BATCH_ROWS, pass_seconds, schedule_bytes, solve_seconds, trajectory_times
 from bednet.study.estimate import compile_seconds, row_bytes
 from bednet.workflow.plan import Plan
 
@@ -43,9 +43,8 @@ def needs(plan: Plan, rule: str, design: str = "sweep", index: int = 0) -> Needs
     schedules = 2.5 * schedule_bytes(chunks.design) * chunks.rows * len(chunks.solved[0]) * chunks.keeps_schedules
     if rule == "solve":
         solves = len(chunks.solved[index]) * chunks.rows
-        return Needs(
-            solves * solve_seconds(chunks.design), solves * row + schedules + 10e6 * len(study.model.states), compiling
-        )
+        batches = min(solves, MOST_THREADS * BATCH_ROWS) * BATCH_BYTES / BATCH_ROWS + 10e6 * len(study.model.states)
+        return Needs(solves * solve_seconds(chunks.design), solves * row + schedules + batches, compiling)
     if rule == "price":
         rows = len(chunks.priced[index]) * chunks.rows
         return Needs(rows * pass_seconds(study.model), rows * row + schedules, compiling)

@@ -1,0 +1,71 @@
+"""What each solve carries from one mesh to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bednet.solver.accuracy import STEP
+from bednet.solver.descent import NEWTON
+from bednet.solver.problem import Problem
+from bednet.solver.record import Rows
+from bednet.solver.schedules import Schedules
+from bednet.solver.settings import Settings
+
+SWITCH_WEIGHT = 10  # a control that enters linearly jumps, and its change measures the error of a switching time
+# A solve is given up when its mesh has grown past this many steps plus this many times the first mesh,
+MOST_STEPS, MOST_GROWTH = 4000, 16
+NEWTON_WORK = 0.2  # or when Newton's iterations times steps pass this share of that, times `max_iterations`
+
+
+@dataclass
+class Progress(Rows):
+    row: np.ndarray
+    floors: np.ndarray
+    methods: np.ndarray
+    weights: np.ndarray
+    step_tolerance: np.ndarray
+    most_steps: np.ndarray
+    work: np.ndarray
+    stalled: np.ndarray  # rounds in a row in which the optimiser failed
+    calm: np.ndarray  # and in which the totals were accurate
+    excess: np.ndarray  # this round's worst error, as a multiple of what is allowed
+    stagnant: np.ndarray  # whether the last refinement failed to halve it
+    misled: np.ndarray  # how many did
+    jumps: np.ndarray  # whether a control jumps
+    sliding: np.ndarray  # whether a jump has yet to come to rest
+
+    @staticmethod
+    def start(
+        problem: Problem, coarse: Schedules, settings: Settings, floors: np.ndarray, methods: np.ndarray
+    ) -> "Progress":
+        count = len(problem)
+        return Progress(
+            row=np.arange(count),
+            floors=floors,
+            methods=methods,
+            weights=np.where(problem.curvature == 0, SWITCH_WEIGHT, 1.0),
+            step_tolerance=np.full(count, STEP * settings.tolerance),
+            most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
+            excess=np.full(count, np.inf),
+            **{name: np.zeros(count, bool) for name in ("stagnant", "jumps", "sliding")},
+            **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled")},
+        )
+
+    def note(self, excess: np.ndarray, optimal: np.ndarray) -> None:
+        """The result of a round."""
+        self.stagnant, self.excess = excess > np.maximum(0.5 * self.excess, 1), excess
+        self.misled += self.stagnant
+        self.stalled, self.calm = np.where(optimal, 0, self.stalled + 1), np.where(excess <= 1, self.calm + 1, 0)
+
+    @property
+    def accurate(self) -> np.ndarray:
+        """An error that has twice failed to fall can also dip by chance, so it must then stay low for two rounds."""
+        return self.calm >= np.where(self.misled >= 2, 2, 1)
+
+    @property
+    def swept(self) -> np.ndarray:
+        return self.methods < NEWTON
+
+    def spent(self, fine: Schedules, settings: Settings) -> np.ndarray:
+        tired = self.work > NEWTON_WORK * settings.max_iterations * self.most_steps
+        return (fine.steps > self.most_steps) | tired | (self.stalled >= 3)
