@@ -61,8 +61,8 @@ def _engine(problem: Problem, method: int, steps: int, report: int, jacobian: bo
     addresses = kernels.first_order.address | {"jacobian": kernels.jacobian.address["jacobian"] if jacobian else 0}
     if kind == SINGLE:
         addresses = dict.fromkeys(addresses, 0) | kernels.single.address
-    sizes = n, m, kind.width, problem.sections["low"].start, method, stages
-    engine = Engine(*sizes, float(model.horizon), pattern=pattern, **addresses, **blocks)  # type: ignore[arg-type]
+    sizes = n, m, kind.width, problem.sections["low"].start, method, stages, float(model.horizon)
+    engine = Engine(*sizes, pattern=pattern, **addresses, **blocks)  # type: ignore[arg-type, misc]
     if method == 1:
         return engine._replace(tally=kernels.jacobian.address["tally"], **implicit.addresses(engine))  # type: ignore[arg-type]
     return engine

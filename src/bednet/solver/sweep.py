@@ -88,9 +88,10 @@ def sweep(
         memory = Memory(
             *(Block(*shape, kind=kind) for shape in ((e.m, nodes, FIELDS), (nodes, 3), (PAIRS,), (PAIRS,), (3,)))
         )
-        blocks = [Block(*shape, kind=kind) for shape in ((nodes, e.m), (nodes, e.m), (history,), (1,))]
+        slope, curvature = (Block(nodes, e.m, kind=kind) for _ in range(2))
+        work = _Work(slope, curvature, Block(history, kind=kind), Block(1, kind=kind), noise)
         goals = known or Known(np.full(len(problem), np.nan), schedules.nodes)
-        _sweep(e, batch, _Work(*blocks, noise), memory, goals, tolerance, limit)  # type: ignore[call-arg]
+        _sweep(e, batch, work, memory, goals, tolerance, limit)
 
 
 @compiled

@@ -64,10 +64,8 @@ def totals(problem: Problem, schedules: Schedules, judged: bool = False) -> Tota
     """Only if `judged` do they include the residual and the gain."""
     table = np.empty((len(problem), width(problem)))
     for e, batch in engines(problem, schedules, table):
-        work = _Work(
-            *(Block(len(e.t) * judged, e.m) for _ in range(3)), e.report.part(slice(_FIRST + 2, len(e.report)))
-        )
-        _totals(e, batch, work, judged)
+        slope, curvature, inverse = (Block(len(e.t) * judged, e.m) for _ in range(3))
+        _totals(e, batch, _Work(slope, curvature, inverse, e.report.part(slice(_FIRST + 2, len(e.report)))), judged)
     return Totals(table)
 
 
