@@ -99,6 +99,16 @@ def _private_copy(folder: Path, stack: contextlib.ExitStack) -> Path | None:
     return copy
 
 
+@contextlib.contextmanager
+def _configured(setting: str, value: Any) -> Iterator[None]:
+    usual = getattr(numba.config, setting)
+    setattr(numba.config, setting, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, setting, usual)
+
+
 def compile_in(
     folder: Path | None, function: Callable[..., Any], signature: tuple[Any, ...], from_python: bool = True
 ) -> Any:
@@ -106,13 +116,11 @@ def compile_in(
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
     dispatcher = numba.njit(**options, no_cpython_wrapper=not from_python)(function)
     if folder is not None:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
+        with _configured("CACHE_DIR", str(folder)):
             dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
     try:
-        dispatcher.compile(signature)
+        with _configured("LOOP_VECTORIZE", 0):  # lanes are vectors already, and looking for more takes a fifth longer
+            dispatcher.compile(signature)
     except OSError:
         if not dispatcher.signatures:  # else only saving failed
             raise
