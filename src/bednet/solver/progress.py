@@ -33,6 +33,7 @@ class Progress(Rows):
     misled: np.ndarray  # how many did
     jumps: np.ndarray  # whether a control jumps
     sliding: np.ndarray  # whether a jump has yet to come to rest
+    slides: np.ndarray  # the rounds in which one moved
 
     @staticmethod
     def start(
@@ -48,7 +49,7 @@ class Progress(Rows):
             most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
             excess=np.full(count, np.inf),
             **{name: np.zeros(count, bool) for name in ("stagnant", "jumps", "sliding")},
-            **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled")},
+            **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled", "slides")},
         )
 
     def note(self, excess: np.ndarray, optimal: np.ndarray) -> None:
@@ -68,4 +69,5 @@ class Progress(Rows):
 
     def spent(self, fine: Schedules, settings: Settings) -> np.ndarray:
         tired = self.work > NEWTON_WORK * settings.max_iterations * self.most_steps
-        return (fine.steps > self.most_steps) | tired | (self.stalled >= 3)
+        confirming = (self.calm == 1) & ~self.accurate & (fine.steps <= 2 * self.most_steps)
+        return ((fine.steps > self.most_steps) | tired) & ~confirming | (self.stalled >= 3)

@@ -14,7 +14,7 @@ from bednet.solver.refining import next_mesh
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
 from bednet.solver.shelf import Shelf
-from bednet.solver.sliding import slide, steep
+from bednet.solver.sliding import slide, steep, stretch
 from bednet.solver.stepping import FITTED, TOO_MANY_STEPS
 from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, RESIDUAL
 from bednet.solver.totals import Totals, totals
@@ -128,7 +128,11 @@ class _Rounds:
         fit = next_mesh(problem, self.coarse.take(going), pair.fine.take(going), before, change, live, self.settings)
         self.record.note(live.row, fit)
         fitted = fit.outcome == FITTED
-        coarse, live.sliding = slide(problem, fit.schedules, fitted & live.jumps)
+        stubborn = live.jumps & ((live.misled > 0) & (live.calm == 0) | live.sliding & (live.slides > 1))
+        coarse, slid = slide(problem, fit.schedules, fitted & live.jumps & ~stubborn)
+        coarse, stretched = stretch(problem, coarse, fitted & stubborn, self.settings, live.methods)
+        live.sliding = slid | stretched
+        live.slides += live.sliding
         if not fitted.all():
             self.record.table[live.row[~fitted & (fit.outcome != TOO_MANY_STEPS)]] = np.nan
             problem, coarse, live = problem.take(fitted), coarse.take(fitted), live.take(fitted)

@@ -5,14 +5,17 @@ little on the jump's time, descent stops in such a trap, far from the optimum. H
 """
 
 import itertools
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 import numpy as np
 
+from bednet.solver.descent import FINE, descend
 from bednet.solver.jit import compiled
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
+from bednet.solver.settings import Settings
+from bednet.solver.sweep import OBJECTIVE
 from bednet.solver.totals import totals
 
 # The steps of the finite differences, as shares of the horizon. Long ones come first, since the integration error
@@ -21,6 +24,10 @@ PROBES = (0.02, 0.02, 0.02, 0.005, 0.005, 0.001, 0.001)
 MOVED = 0.002  # of the horizon: after a longer move, the rest of the schedule changes, and with it the best time
 MOST_COUPLED = 6  # past this many jumps, only neighbours are taken to interact
 MOST_JUMPS = 60  # more are pulses, which have no best times
+MOST_PHASES = 8  # the same, where each trial is a solve
+ROOM = 0.45  # the share of the time to the next jump that one may use up, so that two never meet
+TOGETHER = 0.1  # jumps move as one if they are closer than this share of the time to the nearer end
+TRIAL_ITERATIONS, STRETCHES = 40, 3
 STEEP = 0.25  # of the range: the least height of a jump. A mesh that takes it in several steps has no trap
 SLOPE = 5  # the least slope of a jump's ramp, in ranges over the horizon
 
@@ -36,8 +43,7 @@ def _jumps(t: np.ndarray, u: np.ndarray, width: float, column: int) -> list[_Jum
     way = np.sign(np.diff(u)) * (abs(np.diff(u)) * t[-1] > SLOPE * width * np.diff(t))
     runs = itertools.pairwise([0, *(np.flatnonzero(np.diff(way)) + 1), len(way)])
     ramps = [(first, last) for first, last in runs if way[first] and abs(u[last] - u[first]) > STEEP * width]
-    # Each may use up a little less than half of the time to the next, so that two never meet.
-    room = 0.45 * np.diff(t[[0, *itertools.chain(*ramps), -1]])[::2]
+    room = ROOM * np.diff(t[[0, *itertools.chain(*ramps), -1]])[::2]
     return [
         _Jump(column, slice(first, last + 1), -before, after)
         for (first, last), (before, after) in zip(ramps, itertools.pairwise(room), strict=True)
@@ -51,7 +57,7 @@ class _Row:
         t, self.horizon = self.nodes[:, 0], horizon
         free = np.flatnonzero(widths > 0).tolist()
         self.jumps = [jump for j in free for jump in _jumps(t, self.nodes[:, 1 + j], widths[j], 1 + j)]
-        self.shifts = np.zeros(len(self.jumps))
+        self.times = t[[jump.ramp.start for jump in self.jumps]]
         self.earliest, self.latest = np.reshape([(jump.earliest, jump.latest) for jump in self.jumps], (-1, 2)).T
 
     def shifted(self, shifts: np.ndarray) -> np.ndarray:
@@ -66,37 +72,61 @@ class _Row:
             columns[jump.column][changed] = np.interp((t - shift)[changed], ramp, self.nodes[jump.ramp, jump.column])
         return np.hstack([np.stack(columns, axis=2), np.broadcast_to(self.tail, (len(t), *self.tail.shape))])
 
-    def result(self) -> np.ndarray:
-        (nodes,) = self.shifted(self.shifts[None])
+    def result(self, shifts: np.ndarray) -> np.ndarray:
+        (nodes,) = self.shifted(shifts[None])
         repeated = np.diff(nodes[:, 0], prepend=-1) == 0
         repeated[len(nodes) - len(self.tail) :] = False
         return nodes[~repeated]
 
-    def search(self) -> Generator[np.ndarray, np.ndarray, None]:
-        """Newton's method on `shifts`. Yields sets of them, and is sent the objective of each."""
-        count, order = len(self.jumps), np.argsort([jump.ramp.start for jump in self.jumps])
-        pairs = itertools.combinations(order, 2) if count <= MOST_COUPLED else itertools.pairwise(order)
-        i, j = np.array([*pairs], int).reshape(-1, 2).T
-        exhausted = None
-        for share in PROBES:
-            if share == exhausted:
-                continue
-            # The margin beyond the limits leaves room for a probe.
-            probe = np.minimum(share * self.horizon, 0.1 * np.minimum(-self.earliest, self.latest))
-            moves = np.diag(probe)
-            values = yield self.shifts + np.vstack([np.zeros(count), moves, -moves, moves[i] + moves[j]])
-            if not np.isfinite(values).all():
-                return
-            later, earlier, both = np.split(values[1:] - values[0], [count, 2 * count])
-            bends = np.diag(later + earlier)
-            bends[i, j] = bends[j, i] = both - later[i] - later[j]
-            sizes, axes = np.linalg.eigh(bends)
-            sizes = abs(sizes) + 1e-13 * abs(values[0]) + 1e-300
-            step = probe * (axes @ (axes.T @ (earlier - later) / (2 * sizes)))
-            trials = np.clip(self.shifts + np.outer([3, 1, 0.4, 0.1, 0.02], step), self.earliest, self.latest)
-            reached = np.nan_to_num((yield trials), nan=np.inf)
-            best = trials[reached.argmin()] if reached.min() < values[0] else self.shifts
-            exhausted, self.shifts = share if (abs(best - self.shifts) < probe).all() else None, best
+
+class _Phases(_Row):
+    """Jumps at about the same time move as one, with all controls, and the mesh between them stretches."""
+
+    def __init__(self, nodes: np.ndarray, widths: np.ndarray, horizon: float) -> None:
+        super().__init__(nodes, widths, horizon)
+        t, spans = self.nodes[:, 0], list[list[float]]()
+        for first, last in sorted((t[jump.ramp.start], t[jump.ramp.stop - 1]) for jump in self.jumps):
+            if spans and first < spans[-1][1] + TOGETHER * min(first, horizon - first):
+                spans[-1][1] = max(spans[-1][1], last)
+            else:
+                spans.append([first, last])
+        self.knots = np.array([0, *itertools.chain(*spans), horizon])
+        room = ROOM * np.diff(self.knots)[::2]
+        self.times, self.earliest, self.latest = self.knots[1:-1:2], -room[:-1], room[1:]
+
+    def shifted(self, shifts: np.ndarray) -> np.ndarray:
+        nodes = np.tile(np.vstack([self.nodes, self.tail]), (len(shifts), 1, 1))
+        for trial, own in zip(nodes, shifts, strict=True):
+            trial[:, 0] += np.interp(trial[:, 0], self.knots, [0, *np.repeat(own, 2), 0])
+        return nodes
+
+
+def _search(row: _Row, probes: tuple[float, ...]) -> Generator[np.ndarray, np.ndarray, np.ndarray]:
+    """Newton's method on the shifts. Yields sets of them, is sent the objective of each, and returns the best."""
+    count, order = len(row.times), np.argsort(row.times)
+    pairs = itertools.combinations(order, 2) if count <= MOST_COUPLED else itertools.pairwise(order)
+    i, j = np.array([*pairs], int).reshape(-1, 2).T
+    shifts, exhausted = np.zeros(count), None
+    for share in probes:
+        if share == exhausted:
+            continue
+        # The margin beyond the limits leaves room for a probe.
+        probe = np.minimum(share * row.horizon, 0.1 * np.minimum(-row.earliest, row.latest))
+        moves = np.diag(probe)
+        values = yield shifts + np.vstack([np.zeros(count), moves, -moves, moves[i] + moves[j]])
+        if not np.isfinite(values).all():
+            break
+        later, earlier, both = np.split(values[1:] - values[0], [count, 2 * count])
+        bends = np.diag(later + earlier)
+        bends[i, j] = bends[j, i] = both - later[i] - later[j]
+        sizes, axes = np.linalg.eigh(bends)
+        sizes = abs(sizes) + 1e-13 * abs(values[0]) + 1e-300
+        step = probe * (axes @ (axes.T @ (earlier - later) / (2 * sizes)))
+        trials = np.clip(shifts + np.outer([3, 1, 0.4, 0.1, 0.02], step), row.earliest, row.latest)
+        reached = np.nan_to_num((yield trials), nan=np.inf)
+        best = trials[reached.argmin()] if reached.min() < values[0] else shifts
+        exhausted, shifts = share if (abs(best - shifts) < probe).all() else None, best
+    return shifts
 
 
 def steep(problem: Problem, schedules: Schedules) -> np.ndarray:
@@ -119,25 +149,61 @@ def _largest_changes(offsets: np.ndarray, nodes: np.ndarray, until: float, large
 
 def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> tuple[Schedules, np.ndarray]:
     """The schedules with each jump at its best time, in the rows that are `chosen`, and which rows have moved."""
-    horizon, widths, moved = problem.model.horizon, problem["high"] - problem["low"], np.zeros(len(problem), bool)
-    found = ((index, _Row(schedules.row(index), widths[index], horizon)) for index in np.flatnonzero(chosen).tolist())
-    rows = {index: row for index, row in found if 0 < len(row.jumps) <= MOST_JUMPS}
+
+    def objectives(rows: list[int], trials: Schedules) -> np.ndarray:
+        return totals(problem.take(rows), trials).values[:, 0]
+
+    return _moved(schedules, _rows(_Row, problem, schedules, chosen, MOST_JUMPS), PROBES, objectives)
+
+
+def stretch(
+    problem: Problem, schedules: Schedules, chosen: np.ndarray, settings: Settings, methods: np.ndarray
+) -> tuple[Schedules, np.ndarray]:
+    """As `slide`, for jumps that the rest of the schedule holds in place. That is optimised anew for each trial."""
+    brief = settings.model_copy(update={"max_iterations": min(settings.max_iterations, TRIAL_ITERATIONS)})
+
+    def objectives(rows: list[int], trials: Schedules) -> np.ndarray:
+        return descend(problem.take(rows), trials, brief, FINE, methods[rows])[0][:, OBJECTIVE]
+
+    for _ in range(STRETCHES):
+        rows = _rows(_Phases, problem, schedules, chosen, MOST_PHASES)
+        schedules, chosen = _moved(schedules, rows, PROBES[:2], objectives)
+        if not len(moved := np.flatnonzero(chosen)):
+            break
+        some = schedules.take(moved)
+        objectives(moved.tolist(), some)
+        schedules.put(moved, some)
+    return schedules, chosen
+
+
+def _rows(kind: type[_Row], problem: Problem, schedules: Schedules, chosen: np.ndarray, most: int) -> dict[int, _Row]:
+    horizon, widths = problem.model.horizon, problem["high"] - problem["low"]
+    found = ((index, kind(schedules.row(index), widths[index], horizon)) for index in np.flatnonzero(chosen).tolist())
+    return {index: row for index, row in found if 0 < len(row.times) <= most}
+
+
+def _moved(
+    schedules: Schedules,
+    rows: dict[int, _Row],
+    probes: tuple[float, ...],
+    objectives: Callable[[list[int], Schedules], np.ndarray],
+) -> tuple[Schedules, np.ndarray]:
+    """The searches take their steps together, so that their trials share the lanes."""
+    moved, results = np.zeros(len(schedules), bool), {}
     if not rows:
         return schedules, moved
-
-    # The searches take their steps together, so that their trials share the lanes.
-    searches = {index: row.search() for index, row in rows.items()}
+    searches = {index: _search(row, probes) for index, row in rows.items()}
     asked = {index: next(search) for index, search in searches.items()}
     while asked:
         batch = dict(itertools.islice(asked.items(), 32))
         owners = [index for index, trials in batch.items() for _ in trials]
         parts = [nodes for index, trials in batch.items() for nodes in rows[index].shifted(trials)]
-        values = totals(problem.take(owners), schedules.like(owners, parts)).values[:, 0]
+        values = objectives(owners, schedules.like(owners, parts))
         for index, own in zip(batch, np.split(values, np.cumsum([*map(len, batch.values())])), strict=False):
             try:
                 asked[index] = searches[index].send(own)
-            except StopIteration:
+            except StopIteration as end:
                 del asked[index]
-    moved[[*rows]] = [abs(row.shifts).max() > MOVED * horizon for row in rows.values()]
-    slid = schedules.like([*rows], [row.result() for row in rows.values()])
-    return schedules.with_rows(np.array([*rows]), slid), moved
+                results[index] = rows[index].result(end.value)
+                moved[index] = abs(end.value).max() > MOVED * rows[index].horizon
+    return schedules.with_rows(np.array([*results]), schedules.like([*results], [*results.values()])), moved
