@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bednet.solver.accuracy import STEP
-from bednet.solver.descent import NEWTON
+from bednet.solver.descent import NEWTON, first_methods
 from bednet.solver.problem import Problem
 from bednet.solver.record import Rows
 from bednet.solver.schedules import Schedules
@@ -34,6 +34,8 @@ class Progress(Rows):
     jumps: np.ndarray  # whether a control jumps
     sliding: np.ndarray  # whether a jump has yet to come to rest
     slides: np.ndarray  # the rounds in which one moved
+    sweepable: np.ndarray
+    stretched: np.ndarray
 
     @staticmethod
     def start(
@@ -48,7 +50,8 @@ class Progress(Rows):
             step_tolerance=np.full(count, STEP * settings.tolerance),
             most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
             excess=np.full(count, np.inf),
-            **{name: np.zeros(count, bool) for name in ("stagnant", "jumps", "sliding")},
+            **{name: np.zeros(count, bool) for name in ("stagnant", "jumps", "sliding", "stretched")},
+            sweepable=first_methods(problem, settings) < NEWTON,
             **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled", "slides")},
         )
 
@@ -66,6 +69,17 @@ class Progress(Rows):
     @property
     def swept(self) -> np.ndarray:
         return self.methods < NEWTON
+
+    def suspect(self, schedules: Schedules) -> np.ndarray:
+        """Where costs are quadratic, and yet the sweep fails or the model is stiff, jumps are stretched at least once.
+
+        The objective then has narrow valleys, in which a jump can rest far from its best time, on any mesh.
+        """
+        return self.sweepable & (~self.swept | schedules.implicit) & ~self.stretched
+
+    def held(self, schedules: Schedules) -> np.ndarray:
+        """The rows in which sliding a jump may not bring it to its best time."""
+        return self.suspect(schedules) | (self.misled > 0) & (self.calm == 0) | self.sliding & (self.slides > 1)
 
     def spent(self, fine: Schedules, settings: Settings) -> np.ndarray:
         tired = self.work > NEWTON_WORK * settings.max_iterations * self.most_steps

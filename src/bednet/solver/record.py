@@ -46,6 +46,7 @@ class Record(Rows):
     rough: np.ndarray  # whether the controls still changed with the mesh, when the totals no longer did
     bottomless: np.ndarray  # whether a start ran off to ever lower objectives
     gap: np.ndarray  # the share of the objective that jumps to distant levels would gain, to first order
+    play: np.ndarray  # the relative change of an outcome that moving a jump brings, almost for free
 
     @staticmethod
     def blank(problem: Problem) -> "Record":
@@ -54,7 +55,8 @@ class Record(Rows):
             name: np.zeros(count, bool)
             for name in ("optimal", "accurate", "second_order", "disagree", "rough", "bottomless")
         }
-        numbers = {name: np.full(count, np.nan) for name in ("residual", "error", "outcome_error", "time", "gap")}
+        unknown = ("residual", "error", "outcome_error", "time", "gap", "play")
+        numbers = {name: np.full(count, np.nan) for name in unknown}
         counts = {name: np.zeros(count, int) for name in ("iterations", "fit", "state")}
         return Record(table=np.full((count, width(problem)), np.nan), **flags, **numbers, **counts)
 

@@ -14,8 +14,9 @@ from bednet.solver.refining import next_mesh
 from bednet.solver.schedules import Schedules
 from bednet.solver.settings import Settings
 from bednet.solver.shelf import Shelf
-from bednet.solver.sliding import slide, steep, stretch
+from bednet.solver.sliding import slide, steep
 from bednet.solver.stepping import FITTED, TOO_MANY_STEPS
+from bednet.solver.stretching import stretch
 from bednet.solver.sweep import CONVERGED, ITERATIONS, OBJECTIVE, RESIDUAL
 from bednet.solver.totals import Totals, totals
 
@@ -117,6 +118,7 @@ class _Rounds:
         live.jumps = (attempt > 0) | ~live.swept
         live.jumps &= steep(problem, pair.fine) if live.jumps.any() and not problem.capped else False
         live.sliding |= live.jumps & live.swept & (attempt == 1)
+        live.sliding |= live.jumps & live.suspect(pair.fine)
         settled = self.record.converged[live.row] & (~(pair.rough & new | live.sliding) | (live.calm >= CALM_ROUNDS))
         undefined = np.isfinite(pair.before.undefined_at + pair.after.undefined_at) & (pair.errors[:, 0] < 1e-2)
         return ~(settled | undefined | live.spent(pair.fine, self.settings))
@@ -128,11 +130,7 @@ class _Rounds:
         fit = next_mesh(problem, self.coarse.take(going), pair.fine.take(going), before, change, live, self.settings)
         self.record.note(live.row, fit)
         fitted = fit.outcome == FITTED
-        stubborn = live.jumps & ((live.misled > 0) & (live.calm == 0) | live.sliding & (live.slides > 1))
-        coarse, slid = slide(problem, fit.schedules, fitted & live.jumps & ~stubborn)
-        coarse, stretched = stretch(problem, coarse, fitted & stubborn, self.settings, live.methods)
-        live.sliding = slid | stretched
-        live.slides += live.sliding
+        coarse = self._jumps_moved(problem, fit.schedules, live, fitted & live.jumps)
         if not fitted.all():
             self.record.table[live.row[~fitted & (fit.outcome != TOO_MANY_STEPS)]] = np.nan
             problem, coarse, live = problem.take(fitted), coarse.take(fitted), live.take(fitted)
@@ -140,6 +138,17 @@ class _Rounds:
         results, live.methods = descend(self.problem, coarse, self.settings, COARSE, live.methods)
         self._count(coarse, results)
         return bool(fitted.any())
+
+    def _jumps_moved(self, problem: Problem, coarse: Schedules, live: Progress, chosen: np.ndarray) -> Schedules:
+        held = chosen & live.held(coarse)
+        coarse, live.sliding = slide(problem, coarse, chosen & ~held)
+        if held.any():
+            coarse, moving, play = stretch(problem, coarse, held, self.settings, live)
+            self.record.play[live.row[held]] = play[held]
+            live.sliding |= moving
+            live.stretched |= held
+        live.slides += live.sliding
+        return coarse
 
     def _count(self, schedules: Schedules, results: np.ndarray) -> None:
         live, iterations = self.live, results[:, ITERATIONS].astype(int)

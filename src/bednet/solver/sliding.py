@@ -10,24 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.solver.descent import FINE, descend
 from bednet.solver.jit import compiled
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
-from bednet.solver.settings import Settings
-from bednet.solver.sweep import OBJECTIVE
 from bednet.solver.totals import totals
 
-# The steps of the finite differences, as shares of the horizon. Long ones come first, since the integration error
-# wavers as a jump passes the nodes.
-PROBES = (0.02, 0.02, 0.02, 0.005, 0.005, 0.001, 0.001)
 MOVED = 0.002  # of the horizon: after a longer move, the rest of the schedule changes, and with it the best time
 MOST_COUPLED = 6  # past this many jumps, only neighbours are taken to interact
 MOST_JUMPS = 60  # more are pulses, which have no best times
-MOST_PHASES = 8  # the same, where each trial is a solve
 ROOM = 0.45  # the share of the time to the next jump that one may use up, so that two never meet
-TOGETHER = 0.1  # jumps move as one if they are closer than this share of the time to the nearer end
-TRIAL_ITERATIONS, STRETCHES = 40, 3
 STEEP = 0.25  # of the range: the least height of a jump. A mesh that takes it in several steps has no trap
 SLOPE = 5  # the least slope of a jump's ramp, in ranges over the horizon
 
@@ -51,7 +42,12 @@ def _jumps(t: np.ndarray, u: np.ndarray, width: float, column: int) -> list[_Jum
     ]
 
 
-class _Row:
+class Row:
+    # The steps of the finite differences, as shares of the horizon, and at most `margin` of a jump's room. Long ones
+    # come first, since the integration error wavers as a jump passes the nodes.
+    probes: tuple[float, ...] = (0.02, 0.02, 0.02, 0.005, 0.005, 0.001, 0.001)
+    margin, least = 0.1, 0.0  # a move below `least` of the probe is not tried
+
     def __init__(self, nodes: np.ndarray, widths: np.ndarray, horizon: float) -> None:
         self.nodes, self.tail = np.split(nodes, [np.searchsorted(nodes[:, 0], horizon) + 1])
         t, self.horizon = self.nodes[:, 0], horizon
@@ -79,39 +75,16 @@ class _Row:
         return nodes[~repeated]
 
 
-class _Phases(_Row):
-    """Jumps at about the same time move as one, with all controls, and the mesh between them stretches."""
-
-    def __init__(self, nodes: np.ndarray, widths: np.ndarray, horizon: float) -> None:
-        super().__init__(nodes, widths, horizon)
-        t, spans = self.nodes[:, 0], list[list[float]]()
-        for first, last in sorted((t[jump.ramp.start], t[jump.ramp.stop - 1]) for jump in self.jumps):
-            if spans and first < spans[-1][1] + TOGETHER * min(first, horizon - first):
-                spans[-1][1] = max(spans[-1][1], last)
-            else:
-                spans.append([first, last])
-        self.knots = np.array([0, *itertools.chain(*spans), horizon])
-        room = ROOM * np.diff(self.knots)[::2]
-        self.times, self.earliest, self.latest = self.knots[1:-1:2], -room[:-1], room[1:]
-
-    def shifted(self, shifts: np.ndarray) -> np.ndarray:
-        nodes = np.tile(np.vstack([self.nodes, self.tail]), (len(shifts), 1, 1))
-        for trial, own in zip(nodes, shifts, strict=True):
-            trial[:, 0] += np.interp(trial[:, 0], self.knots, [0, *np.repeat(own, 2), 0])
-        return nodes
-
-
-def _search(row: _Row, probes: tuple[float, ...]) -> Generator[np.ndarray, np.ndarray, np.ndarray]:
+def _search(row: Row) -> Generator[np.ndarray, np.ndarray, np.ndarray]:
     """Newton's method on the shifts. Yields sets of them, is sent the objective of each, and returns the best."""
     count, order = len(row.times), np.argsort(row.times)
     pairs = itertools.combinations(order, 2) if count <= MOST_COUPLED else itertools.pairwise(order)
     i, j = np.array([*pairs], int).reshape(-1, 2).T
     shifts, exhausted = np.zeros(count), None
-    for share in probes:
+    for share in row.probes:
         if share == exhausted:
             continue
-        # The margin beyond the limits leaves room for a probe.
-        probe = np.minimum(share * row.horizon, 0.1 * np.minimum(-row.earliest, row.latest))
+        probe = np.minimum(share * row.horizon, row.margin * np.minimum(-row.earliest, row.latest))
         moves = np.diag(probe)
         values = yield shifts + np.vstack([np.zeros(count), moves, -moves, moves[i] + moves[j]])
         if not np.isfinite(values).all():
@@ -122,6 +95,8 @@ def _search(row: _Row, probes: tuple[float, ...]) -> Generator[np.ndarray, np.nd
         sizes, axes = np.linalg.eigh(bends)
         sizes = abs(sizes) + 1e-13 * abs(values[0]) + 1e-300
         step = probe * (axes @ (axes.T @ (earlier - later) / (2 * sizes)))
+        if (abs(step) < row.least * probe).all():
+            break
         trials = np.clip(shifts + np.outer([3, 1, 0.4, 0.1, 0.02], step), row.earliest, row.latest)
         reached = np.nan_to_num((yield trials), nan=np.inf)
         best = trials[reached.argmin()] if reached.min() < values[0] else shifts
@@ -153,46 +128,25 @@ def slide(problem: Problem, schedules: Schedules, chosen: np.ndarray) -> tuple[S
     def objectives(rows: list[int], trials: Schedules) -> np.ndarray:
         return totals(problem.take(rows), trials).values[:, 0]
 
-    return _moved(schedules, _rows(_Row, problem, schedules, chosen, MOST_JUMPS), PROBES, objectives)
+    return searched(schedules, rows_of(Row, problem, schedules, chosen, MOST_JUMPS), objectives)
 
 
-def stretch(
-    problem: Problem, schedules: Schedules, chosen: np.ndarray, settings: Settings, methods: np.ndarray
-) -> tuple[Schedules, np.ndarray]:
-    """As `slide`, for jumps that the rest of the schedule holds in place. That is optimised anew for each trial."""
-    brief = settings.model_copy(update={"max_iterations": min(settings.max_iterations, TRIAL_ITERATIONS)})
-
-    def objectives(rows: list[int], trials: Schedules) -> np.ndarray:
-        return descend(problem.take(rows), trials, brief, FINE, methods[rows])[0][:, OBJECTIVE]
-
-    for _ in range(STRETCHES):
-        rows = _rows(_Phases, problem, schedules, chosen, MOST_PHASES)
-        schedules, chosen = _moved(schedules, rows, PROBES[:2], objectives)
-        if not len(moved := np.flatnonzero(chosen)):
-            break
-        some = schedules.take(moved)
-        objectives(moved.tolist(), some)
-        schedules.put(moved, some)
-    return schedules, chosen
-
-
-def _rows(kind: type[_Row], problem: Problem, schedules: Schedules, chosen: np.ndarray, most: int) -> dict[int, _Row]:
+def rows_of(kind: type[Row], problem: Problem, schedules: Schedules, chosen: np.ndarray, most: int) -> dict[int, Row]:
     horizon, widths = problem.model.horizon, problem["high"] - problem["low"]
     found = ((index, kind(schedules.row(index), widths[index], horizon)) for index in np.flatnonzero(chosen).tolist())
     return {index: row for index, row in found if 0 < len(row.times) <= most}
 
 
-def _moved(
+def searched(
     schedules: Schedules,
-    rows: dict[int, _Row],
-    probes: tuple[float, ...],
+    rows: dict[int, Row],
     objectives: Callable[[list[int], Schedules], np.ndarray],
 ) -> tuple[Schedules, np.ndarray]:
     """The searches take their steps together, so that their trials share the lanes."""
     moved, results = np.zeros(len(schedules), bool), {}
     if not rows:
         return schedules, moved
-    searches = {index: _search(row, probes) for index, row in rows.items()}
+    searches = {index: _search(row) for index, row in rows.items()}
     asked = {index: next(search) for index, search in searches.items()}
     while asked:
         batch = dict(itertools.islice(asked.items(), 32))

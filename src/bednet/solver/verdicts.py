@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bednet.solver.accuracy import OUTCOMES
 from bednet.solver.problem import Problem
 from bednet.solver.record import Record
 from bednet.solver.settings import Settings
@@ -23,6 +24,8 @@ def variables(problem: Problem, record: Record, settings: Settings) -> dict[str,
         warning[row] = f"negative compartment: {_name(problem, int(state))} is below 0 at t = {time:.4g}"
     for row in np.flatnonzero(converged & (record.gap > 10 * settings.tolerance) & (warning == "")):
         warning[row] = f"pulses may do better: switching rapidly between levels could gain up to {record.gap[row]:.1%}"
+    for row in np.flatnonzero(converged & (record.play > OUTCOMES * settings.tolerance) & (warning == "")):
+        warning[row] = f"flat optimum: a schedule that is as good changes an outcome by {record.play[row]:.1%}"
     warning[converged & record.rough & (warning == "")] = (
         "unsettled controls: the totals are accurate, but the optimum is so flat that its controls change with the mesh"
     )
