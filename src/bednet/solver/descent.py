@@ -3,7 +3,7 @@
 import numpy as np
 
 from bednet.solver.lanes import DOUBLE, SINGLE
-from bednet.solver.newton import WARM, newton
+from bednet.solver.newton import FINAL_BARRIER, WARM, newton
 from bednet.solver.passes import GAIN
 from bednet.solver.problem import Problem
 from bednet.solver.schedules import Schedules
@@ -17,6 +17,7 @@ QUICK_SWEEP, SWEEP, NEWTON = range(3)  # the methods, cheapest first; the quick 
 COARSE, FINE = 10, 5
 QUICK_TOLERANCE = 2e-5  # the lowest that single precision is tried for
 QUICK_MARGIN = 0.97  # of the residual, so that it also passes in double precision
+UPHILL = 1e-8  # of the objective
 SWEEP_PASSES = 60  # in each precision; past this many, Newton's method is the quicker way
 
 
@@ -50,7 +51,7 @@ def descend(
         if not rows.any():
             continue
         if method == NEWTON:
-            newton(problem.rounded(), schedules, rows, results, tolerance, settings.max_iterations, barrier)
+            _second_order(problem, schedules, rows, results, settings, tolerance, barrier)
         else:
             margin, kind = (QUICK_MARGIN, SINGLE) if method == QUICK_SWEEP else (1, DOUBLE)
             sweep(problem, schedules, rows, results, margin * tolerance, passes, known, kind)
@@ -58,6 +59,36 @@ def descend(
         iterations += rows * results[:, ITERATIONS]
     results[:, ITERATIONS] = iterations
     return results, methods
+
+
+def _second_order(
+    problem: Problem,
+    schedules: Schedules,
+    rows: np.ndarray,
+    results: np.ndarray,
+    settings: Settings,
+    tolerance: float,
+    barrier: float,
+) -> None:
+    """In the narrow valleys that defeat a sweep, the barrier can push a good start into a worse optimum.
+
+    Such a row is solved again with a barrier too light for that.
+    """
+    rounded, limit = problem.rounded(), settings.max_iterations
+    warm = np.flatnonzero(rows & (first_methods(problem, settings) < NEWTON) & (barrier <= WARM))
+    starts = schedules.take(warm)
+    newton(rounded, schedules, rows, results, tolerance, limit, barrier)
+    if not len(warm):
+        return
+    before = totals(rounded.take(warm), starts).values[:, 0]
+    worse = results[warm, OBJECTIVE] > before + UPHILL * abs(before)
+    if len(again := warm[worse]):
+        starts, found = starts.take(worse), np.zeros((len(again), 4))
+        newton(rounded.take(again), starts, np.ones(len(again), bool), found, tolerance, limit, FINAL_BARRIER)
+        better = (found[:, OBJECTIVE] < results[again, OBJECTIVE]) & (found[:, CONVERGED] >= results[again, CONVERGED])
+        passes = results[again, ITERATIONS] + found[:, ITERATIONS]
+        schedules.put(again[better], starts.take(better))
+        results[again[better]], results[again, ITERATIONS] = found[better], passes
 
 
 def conclude(

@@ -14,7 +14,8 @@ from bednet.solver.settings import Settings
 SWITCH_WEIGHT = 10  # a control that enters linearly jumps, and its change measures the error of a switching time
 # A solve is given up when its mesh has grown past this many steps plus this many times the first mesh,
 MOST_STEPS, MOST_GROWTH = 4000, 16
-NEWTON_WORK = 0.2  # or when Newton's iterations times steps pass this share of that, times `max_iterations`
+NEWTON_WORK = 0.5  # or when Newton's iterations times steps pass this share of that, times `max_iterations`
+STRETCHES, STRETCH_STEPS = 3, 1000  # each costs tens of solves, so there are at most this many, on meshes this long
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Progress(Rows):
     sliding: np.ndarray  # whether a jump has yet to come to rest
     slides: np.ndarray  # the rounds in which one moved
     sweepable: np.ndarray
-    stretched: np.ndarray
+    stretches: np.ndarray
 
     @staticmethod
     def start(
@@ -50,9 +51,9 @@ class Progress(Rows):
             step_tolerance=np.full(count, STEP * settings.tolerance),
             most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
             excess=np.full(count, np.inf),
-            **{name: np.zeros(count, bool) for name in ("stagnant", "jumps", "sliding", "stretched")},
+            **{name: np.zeros(count, bool) for name in ("stagnant", "jumps", "sliding")},
             sweepable=first_methods(problem, settings) < NEWTON,
-            **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled", "slides")},
+            **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled", "slides", "stretches")},
         )
 
     def note(self, excess: np.ndarray, optimal: np.ndarray) -> None:
@@ -75,11 +76,12 @@ class Progress(Rows):
 
         The objective then has narrow valleys, in which a jump can rest far from its best time, on any mesh.
         """
-        return self.sweepable & (~self.swept | schedules.implicit) & ~self.stretched
+        return self.sweepable & (~self.swept | schedules.implicit) & (self.stretches == 0) & (schedules.steps <= 2 * STRETCH_STEPS)
 
     def held(self, schedules: Schedules) -> np.ndarray:
         """The rows in which sliding a jump may not bring it to its best time."""
-        return self.suspect(schedules) | (self.misled > 0) & (self.calm == 0) | self.sliding & (self.slides > 1)
+        stuck = (self.misled > 0) & (self.calm == 0) | self.sliding & (self.slides > 1)
+        return self.suspect(schedules) | stuck & (self.stretches < STRETCHES) & (schedules.steps <= STRETCH_STEPS)
 
     def spent(self, fine: Schedules, settings: Settings) -> np.ndarray:
         tired = self.work > NEWTON_WORK * settings.max_iterations * self.most_steps

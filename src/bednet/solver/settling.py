@@ -146,7 +146,7 @@ class _Rounds:
             coarse, moving, play = stretch(problem, coarse, held, self.settings, live)
             self.record.play[live.row[held]] = play[held]
             live.sliding |= moving
-            live.stretched |= held
+            live.stretches += held
         live.slides += live.sliding
         return coarse
 

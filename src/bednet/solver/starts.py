@@ -9,6 +9,7 @@ from bednet.solver import meshes, stepping
 from bednet.solver.accuracy import STEP, differences
 from bednet.solver.descent import COARSE, NEWTON, descend, first_methods
 from bednet.solver.newton import COLD, WARM
+from bednet.solver.passes import SMALLEST_CONTROL
 from bednet.solver.problem import Problem
 from bednet.solver.record import Record
 from bednet.solver.repeats import distinct
@@ -151,12 +152,18 @@ def _reached(results: np.ndarray) -> np.ndarray:
 
 
 def _noise(problem: Problem, mesh: Schedules, rows: np.ndarray) -> np.ndarray:
-    """What a barrier leaves of a total whose optimum is 0: a trace of its value at full effort."""
+    """What a barrier leaves of a total whose optimum is 0: a trace of its value at full effort.
+
+    Or it is what the smallest control that is told from no effort adds, if that is more.
+    """
     noise = np.zeros((len(problem), 1 + len(problem.model.outcomes)))
     if rows.any():
-        some = problem.take(rows)
-        full = totals(some, meshes.with_levels(some, mesh.take(rows), some.strong)).gross
-        noise[rows, 1:] = 1e-5 * np.nan_to_num(full[:, 1:], nan=0, posinf=0)
+        some, steps = problem.take(rows), mesh.take(rows)
+        none, trace, full = (
+            np.nan_to_num(totals(some, meshes.with_levels(some, steps, _effort(some, share))).gross, nan=0, posinf=0)
+            for share in (0, SMALLEST_CONTROL, 1)
+        )
+        noise[rows, 1:] = np.maximum(1e-5 * full, np.where(none == 0, trace, 0))[:, 1:]
     return noise
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bednet.solver import meshes, stepping
 from bednet.solver.accuracy import differences
 from bednet.solver.descent import FINE, descend
 from bednet.solver.problem import Problem
@@ -63,17 +64,20 @@ def stretch(
 
     def objectives(rows: list[int], trials: Schedules) -> np.ndarray:
         descend(some := problem.take(rows), trials, brief, FINE, live.methods[rows])
-        found = totals(some, trials)
+        found, rough = totals(some, meshes.halved(trials)), totals(some, trials)
         for row, table in zip(rows, found.table, strict=True):
             tried.setdefault(row, []).append(table)
-        return found.values[:, 0]
+        # The integration error counts against a trial, or stretched steps would win by being wrong.
+        return found.values[:, 0] + abs(found.values[:, 0] - rough.values[:, 0])
 
     for _ in range(ROUNDS):
         schedules, chosen = searched(schedules, rows_of(_Phases, problem, schedules, chosen, MOST_PHASES), objectives)
         if not len(moved := np.flatnonzero(chosen)):
             break
         objectives(moved.tolist(), some := schedules.take(moved))
-        schedules.put(moved, some)
+        fit = stepping.fit(problem.take(moved), some, live.step_tolerance[moved])
+        fitted = fit.outcome == stepping.FITTED
+        schedules = schedules.with_rows(moved[fitted], fit.schedules.take(fitted))
     play = np.zeros(len(problem))
     for row, tables in tried.items():
         play[row] = _play(Totals(np.array(tables)), live.floors[row], RESOLUTION * settings.tolerance)
