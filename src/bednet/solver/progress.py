@@ -37,6 +37,7 @@ class Progress(Rows):
     slides: np.ndarray  # the rounds in which one moved
     sweepable: np.ndarray
     stretches: np.ndarray
+    flat: np.ndarray  # whether the last one found outcomes that the objective hardly fixes
 
     @staticmethod
     def start(
@@ -51,7 +52,7 @@ class Progress(Rows):
             step_tolerance=np.full(count, STEP * settings.tolerance),
             most_steps=MOST_STEPS * max(1e-4 / settings.tolerance, 1) ** 0.5 + MOST_GROWTH * coarse.steps,
             excess=np.full(count, np.inf),
-            **{name: np.zeros(count, bool) for name in ("stagnant", "jumps", "sliding")},
+            **{name: np.zeros(count, bool) for name in ("stagnant", "jumps", "sliding", "flat")},
             sweepable=first_methods(problem, settings) < NEWTON,
             **{name: np.zeros(count, int) for name in ("work", "stalled", "calm", "misled", "slides", "stretches")},
         )
@@ -74,9 +75,11 @@ class Progress(Rows):
     def suspect(self, schedules: Schedules) -> np.ndarray:
         """Where costs are quadratic, and yet the sweep fails or the model is stiff, jumps are stretched at least once.
 
-        The objective then has narrow valleys, in which a jump can rest far from its best time, on any mesh.
+        The objective then has narrow valleys, in which a jump can rest far from its best time, on any mesh. Where
+        the valley proves flat, they are stretched again on the next mesh.
         """
-        return self.sweepable & (~self.swept | schedules.implicit) & (self.stretches == 0) & (schedules.steps <= 2 * STRETCH_STEPS)
+        wanted = self.stretches < 1 + self.flat
+        return self.sweepable & (~self.swept | schedules.implicit) & wanted & (schedules.steps <= 2 * STRETCH_STEPS)
 
     def held(self, schedules: Schedules) -> np.ndarray:
         """The rows in which sliding a jump may not bring it to its best time."""

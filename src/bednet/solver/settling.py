@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bednet.solver import meshes
-from bednet.solver.accuracy import SHAPE, differences, excess
+from bednet.solver.accuracy import OUTCOMES, SHAPE, differences, excess
 from bednet.solver.descent import COARSE, conclude, descend
 from bednet.solver.problem import Problem
 from bednet.solver.progress import Progress
@@ -145,6 +145,7 @@ class _Rounds:
         if held.any():
             coarse, moving, play = stretch(problem, coarse, held, self.settings, live)
             self.record.play[live.row[held]] = play[held]
+            live.flat[held] = play[held] > OUTCOMES * self.settings.tolerance
             live.sliding |= moving
             live.stretches += held
         live.slides += live.sliding
