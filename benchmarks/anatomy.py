@@ -20,7 +20,7 @@ from bednet.solver import descent, jit, kernels, meshes, stepping
 from bednet.solver.accuracy import STEP
 from bednet.solver.batch import DEFAULTS, optimise
 from bednet.solver.engine import Batch, Engine, refill
-from bednet.solver.lanes import WIDTH, spread
+from bednet.solver.lanes import SINGLE, like
 from bednet.solver.launch import engines
 from bednet.solver.memory import Block
 from bednet.solver.passes import backward, forward
@@ -38,25 +38,26 @@ def least(work: Callable[[], object], repeats: int = 5) -> float:
 
 @jit.compiled
 def _passes(e: Engine, batch: Batch, slope: Block, curvature: Block, count: int) -> None:
-    _, steps = refill(e, batch, spread(True), 0, 0, False)
+    _, steps = refill(e, batch, like(e.t[0], True), 0, 0, False)
     for _ in range(count):
         forward(e, steps)
         backward(e, steps, slope, curvature)
 
 
 def step_seconds(model: Model) -> float:
-    """One step forward and back, for one scenario."""
-    problem, steps, count = Problem.of(model, {}, WIDTH), 128, 2000
+    """One step forward and back, for one scenario in single precision."""
+    problem, steps, count = Problem.of(model, {}, SINGLE.width), 128, 2000
     schedules = meshes.constant(problem, np.linspace(0, model.horizon, steps + 1), problem.strong / 2)
-    ((e, batch),) = engines(problem, schedules, np.empty((WIDTH, 0)))
-    work = [Block(steps + 1, e.m) for _ in range(2)]
-    return least(lambda: _passes(e, batch, *work, count), 20) / (count * steps * WIDTH)
+    ((e, batch),) = engines(problem, schedules, np.empty((SINGLE.width, 0)), kind=SINGLE)
+    work = [Block(steps + 1, e.m, kind=SINGLE) for _ in range(2)]
+    return least(lambda: _passes(e, batch, *work, count), 20) / (count * steps * SINGLE.width)
 
 
 def vector_share(model: Model) -> str:
     """The floating-point arithmetic in the machine code of the model's kernels."""
-    assembly = kernels.kernels_of(model).first_order.dispatcher.inspect_asm(())
-    found = re.findall(r"\bv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\s.*?%([xyz]mm)", assembly)
+    own = kernels.kernels_of(model)
+    assembly = "".join(group.dispatcher.inspect_asm(()) for group in (own.first_order, own.single))
+    found = re.findall(r"\bv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])[sd]\s.*?%([xyz]mm)", assembly)
     return ", ".join(
         f"{n:,} {'packed' if kind == 'p' else 'scalar'} on {on}" for (kind, on), n in Counter(found).items()
     )
@@ -100,13 +101,13 @@ def devices(name: str) -> None:
     def descend(start: Schedules, slack: float) -> tuple[Schedules, np.ndarray]:
         """The optimum, and each row's passes times steps."""
         schedules, results = start.take(rows), np.zeros((len(rows), 4))
-        sweep(problem, schedules, rows >= 0, results, slack * DEFAULTS.tolerance, descent.SWEEP_PASSES)
+        sweep(problem, schedules, rows >= 0, results, slack * DEFAULTS.tolerance, descent.SWEEP_PASSES, kind=SINGLE)
         return schedules, results[:, ITERATIONS] * schedules.steps
 
     coarse, work = descend(cold, descent.COARSE)
     warm = descend(coarse.take(np.where(rows % SIDE, rows - 1, rows + 1)), descent.COARSE)[1]
     refined, direct = (descend(meshes.halved(start), descent.FINE)[1] for start in (coarse, cold))
-    in_step = np.random.default_rng(0).permutation(work).reshape(-1, WIDTH).max(axis=1).mean()
+    in_step = np.random.default_rng(0).permutation(work).reshape(-1, SINGLE.width).max(axis=1).mean()
     with mock.patch.object(kernels, "Program", Unhoisted):  # without outcomes, it has kernels of its own
         unhoisted = step_seconds(replace(model, outcomes={}))
     print(f"  A start from the neighbour on the grid needs {warm.sum() / work.sum():.2f} of the passes of a cold one")
@@ -144,7 +145,7 @@ objective: ill + B * (nets^2 + treatment^2)
 def large_model(scratch: Path) -> None:
     (scratch / "ages.yaml").write_text(age_structured())
     model, found = bednet.load_model(scratch / "ages.yaml"), []
-    compiling, weights = seconds(lambda: kernels.kernels_of(model)), {"B": np.geomspace(10, 1e5, 256)}
+    compiling, weights = seconds(lambda: kernels.kernels_of(model).single), {"B": np.geomspace(10, 1e5, 256)}
     each = least(lambda: found.append(optimise(model, weights, [tuple(model.controls)]).data), 3) / 256
     print(f"{len(model.states)} states: {compiling:.1f} s to compile, {1e3 * each:.1f} ms a solve", end="; ")
     print(f"{int(found[0].converged.sum())} of 256 converged")
@@ -155,7 +156,7 @@ def main() -> None:
         os.environ["BEDNET_CACHE"] = scratch  # Numba shows no assembly for code that it loads
         for name in GRIDS:
             model = bednet.load_model(name)
-            compiling = seconds(lambda model=model: kernels.kernels_of(model))
+            compiling = seconds(lambda model=model: kernels.kernels_of(model).single)
             print(f"{name}: {compiling:.1f} s to compile its own kernels, with instructions {vector_share(model)}")
             shares(name, Path(scratch))
             devices(name)

@@ -22,7 +22,7 @@ from bednet.solver.batch import optimise
 from benchmarks.integration import integrate
 from benchmarks.peer import Method, Peer, misfit
 
-LEAST_CONVERGED = 0.999
+LEAST_CONVERGED = 0.999  # of the solves
 BATCH = 100
 MESHES = (200, 600)  # CasADi's; the second only where the first disagrees
 
@@ -95,13 +95,14 @@ def report(name: str, options: argparse.Namespace) -> bool:
         f"{name}: {int(data.converged.sum()):,} of {data.converged.size:,} solves converged, and every strategy at "
         f"{whole:.2%} of the settings; starts disagree in {int(data.starts_disagree.sum()):,}; {seconds:.0f} s"
     )
-    for cause, count in Counter(status.partition(":")[0] for status in data.status.values[~data.converged]).items():
+    notes = [*data.status.values[~data.converged], *data.solver_warning.values[data.converged]]
+    for cause, count in Counter(note.partition(":")[0] for note in notes if note).items():
         print(f"  {count} {cause}")
     verdicts = check(model, drawn, data, options.sample, options.seed)
     counts = Counter(verdict for verdict, _ in verdicts)
     worst = max((value for _, value in verdicts), default=0)
     print(f"  {', '.join(f'{n} {verdict}' for verdict, n in counts.items())}; worst misfit {worst:.2f}", flush=True)
-    return whole >= LEAST_CONVERGED and worst <= 1
+    return float(data.converged.mean()) >= LEAST_CONVERGED and worst <= 1
 
 
 def main() -> None:

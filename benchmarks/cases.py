@@ -28,12 +28,12 @@ def axes(name: str) -> dict[str, np.ndarray]:
     return {parameter: np.geomspace(*ends, SIDE) for parameter, ends in GRIDS[name].items()}
 
 
-def write_study(name: str, folder: Path) -> Path:
-    """4,096 points with all controls on."""
-    sweep = {parameter: {"log": ends, "n": SIDE} for parameter, ends in GRIDS[name].items()}
-    strategy = "+".join(bednet.load_model(name).controls)
-    path = folder / f"{name}.yaml"
-    path.write_text(json.dumps({"model": name, "strategies": [strategy], "sweep": sweep, "trajectories": False}))
+def write_study(name: str, folder: Path, side: int = SIDE, **solver: float) -> Path:
+    """A cube of points, with all controls on."""
+    sweep = {parameter: {"log": ends, "n": side} for parameter, ends in GRIDS[name].items()}
+    study = {"model": name, "strategies": ["+".join(bednet.load_model(name).controls)], "sweep": sweep}
+    path = folder / f"{'-'.join([name, str(side), *solver])}.yaml"
+    path.write_text(json.dumps(study | {"trajectories": False, "solver": solver}))
     return path
 
 

@@ -16,11 +16,15 @@ from pathlib import Path
 import numpy as np
 
 import bednet
+from bednet.model.definition import Model
 from benchmarks import numpy_sweep
 from benchmarks.cases import GRIDS, SIDE, Point, run_peer, sample, write_study
 from benchmarks.peer import Method, Peer
 
 TIMES_FASTER, ON_TWO_CORES, REPEATS = 100, 1.8, 7
+# The peers are as coarse as the tolerances allow. At its default, bednet is 4 to 20 times as accurate as they are, so
+# it is also timed at this `solver.tolerance`, at which it is still the more accurate on every grid.
+MATCHED_TOLERANCE = 5e-4
 _TUNED = Method("fatrop", substeps=1, tolerance=1e-5, warm=True, compiled=True)
 _PLAIN = replace(_TUNED, compiled=False)
 # From `benchmarks.tune_peers`. The last of each is the best that CasADi does without compiled derivatives.
@@ -64,45 +68,68 @@ def own_misfit(study: Path, points: list[Point]) -> float:
 
 
 def row(solver: str, each: float, own: float, misfit: float, note: str = "") -> None:
-    print(f"  {solver:<14}{1e3 * each:>11.3f}{1 / each:>11.1f}{each / own:>9.0f}{misfit:>8.2f}  {note}", flush=True)
+    print(f"  {solver:<14}{1e3 * each:>11.3f}{1 / each:>11.1f}{each / own:>9.1f}{misfit:>8.2f}  {note}", flush=True)
+
+
+def own_seconds(study: Path, cores: int = 1, side: int = SIDE) -> float:
+    """For one solve. Small studies are repeated, so that they run for about as long as a peer's sample."""
+    repeats = 3 if side == SIDE else 1
+    return seconds(lambda: [bednet.sweep(study, cores) for _ in range(repeats)]) / (repeats * side**3)
+
+
+def verdict(ratio: float, target: float, what: str) -> None:
+    print(f"  {ratio:.2f} times as fast {what}: the target of {target} is {'met' if ratio >= target else 'MISSED'}")
+
+
+def baseline(model: Model, points: list[Point], own: float) -> None:
+    found = []
+    each = seconds(lambda: found.extend(numpy_sweep.solve(model, point.values) for point in points)) / len(points)
+    fits = np.array([point.misfit(totals) for point, totals in zip(points, found, strict=True)])
+    row("NumPy sweep", each, own, np.fmax.reduce(fits), f"{np.isnan(fits).sum()} of {len(points)} did not settle")
+
+
+def fixed_costs(study: Path, own: float, peer: float, build: float) -> None:
+    """`own` and `peer` are the seconds of a solve, and `build` those of building the peer."""
+    cache = study.with_suffix(".cache")
+    cold, warm = (fresh_process(f"import bednet; bednet.sweep({str(study)!r})", cache) for _ in range(2))
+    start_up, theirs = warm - SIDE**3 * own, build + fresh_process("import casadi, scipy.integrate", cache)
+    level = [max(0, round((fixed - theirs) / (peer - own))) for fixed in (start_up + cold - warm, start_up)]
+    print(f"  Start-up {start_up:.1f} s; compiling, cache empty, {cold - warm:.1f} s; the peer, both: {theirs:.1f} s")
+    print(f"  bednet is ahead after {level[0]:,} solves with an empty cache, and after {level[1]:,} with a full one")
+
+
+def two_cores(name: str, scratch: Path) -> None:
+    for side in (SIDE, 2 * SIDE):
+        study = write_study(name, scratch, side)
+        one, two = np.median([[own_seconds(study, cores, side) for cores in (1, 2)] for _ in range(REPEATS)], axis=0)
+        verdict(one / two, ON_TWO_CORES, f"on two cores, over {side**3:,} points of {1e3 * one:.3f} ms")
 
 
 def compare(name: str, scratch: Path) -> bool:
-    model, study, runs, count = bednet.load_model(name), write_study(name, scratch), sample(name), SIDE**3
-    misfit, peers, builds = own_misfit(study, [point for run in runs for point in run]), [], []
-    for method in PEERS[name]:
-        builds.append(seconds(lambda method=method: peers.append(Peer(model, method))))
+    model, runs, peers = bednet.load_model(name), sample(name), []
+    studies = [write_study(name, scratch), write_study(name, scratch, tolerance=MATCHED_TOLERANCE)]
+    own_misfits = [own_misfit(study, [point for run in runs for point in run]) for study in studies]
+    builds = [seconds(lambda method=method: peers.append(Peer(model, method))) for method in PEERS[name]]
 
     # In turns, so that a slow spell of the machine falls on all alike.
     rounds, results = [], []
     for _ in range(REPEATS):
-        rounds.append([seconds(lambda jobs=jobs: bednet.sweep(study, jobs)) / count for jobs in (1, 2)])
+        rounds.append([own_seconds(study) for study in studies])
         results.append([run_peer(peer, runs) for peer in peers])
-    (own, on_two), (each, misfits) = np.median(rounds, axis=0), np.median(results, axis=0).T
-    print(f"{name}, {count:,} points\n  {'':<14}{'ms a solve':>11}{'a second':>11}{'ratio':>9}{'misfit':>8}")
-    row("bednet", own, own, misfit)
+    (own, matched), (each, misfits) = np.median(rounds, axis=0), np.median(results, axis=0).T
+    print(f"{name}, {SIDE**3:,} points\n  {'':<14}{'ms a solve':>11}{'a second':>11}{'ratio':>9}{'misfit':>8}")
+    row("bednet", own, own, own_misfits[0], "default settings")
+    row("bednet", matched, own, own_misfits[1], f"tolerance {MATCHED_TOLERANCE:g}")
     for method, *measured in zip(PEERS[name], each, [own] * len(each), misfits, strict=True):
         row(method.solver.upper(), *measured, str(method))
-    points, found = [run[0] for run in runs[:3]], []
-    plain = seconds(lambda: found.extend(numpy_sweep.solve(model, point.values) for point in points)) / len(points)
-    fits = np.array([point.misfit(totals) for point, totals in zip(points, found, strict=True)])
-    row("NumPy sweep", plain, own, np.fmax.reduce(fits), f"{np.isnan(fits).sum()} of {len(points)} did not settle")
+    baseline(model, [run[0] for run in runs[:3]], own)
 
-    best, cache = int(np.argmin(np.where(misfits <= 1, each, np.inf))), scratch / f"cache-{name}"
-    cold, warm = (fresh_process(f"import bednet; bednet.sweep({str(study)!r})", cache) for _ in range(2))
-    start_up, theirs = warm - count * own, builds[best] + fresh_process("import casadi, scipy.integrate", cache)
-    level = [max(0, round((fixed - theirs) / (each[best] - own))) for fixed in (start_up + cold - warm, start_up)]
-    print(f"  Start-up {start_up:.1f} s; compiling, cache empty, {cold - warm:.1f} s; the peer, both: {theirs:.1f} s")
-    print(f"  bednet is ahead after {level[0]:,} solves with an empty cache, and after {level[1]:,} with a full one")
-    checks = [
-        ("the fastest peer", each[best] / own, TIMES_FASTER),
-        ("itself, on two cores", own / on_two, ON_TWO_CORES),
-    ]
-    for what, ratio, target in checks:
-        print(
-            f"  {ratio:.2f} times as fast as {what}: the target of {target} is {'met' if ratio >= target else 'MISSED'}"
-        )
-    return misfit <= 1 and misfits.max() <= 1
+    best = int(np.argmin(np.where(misfits <= 1, each, np.inf)))
+    fixed_costs(studies[0], own, each[best], builds[best])
+    verdict(each[best] / own, TIMES_FASTER, "as the fastest peer, at default settings")
+    verdict(each[best] / matched, TIMES_FASTER, "as the fastest peer, at matched accuracy")
+    two_cores(name, scratch)
+    return max(*own_misfits, *misfits) <= 1
 
 
 def main() -> None:

@@ -121,3 +121,19 @@ def test_a_jump_that_ends_between_the_bounds_is_not_left_at_the_edge_of_the_refi
     assert found.converged.all()
     assert found.objective.item() == pytest.approx(rival["objective"], rel=1e-4)
     assert found.effort_cost.item() == pytest.approx(rival["effort_cost"], rel=5e-3)
+
+
+def test_the_finer_mesh_of_a_single_solve_also_escapes_the_stirred_tanks_local_optimum():
+    text, optimum = KNOWN["stirred tank"]
+    assert bednet.solve(load(text)).objective.item() == pytest.approx(optimum, rel=1e-4)
+
+
+def test_a_jump_that_the_other_controls_hold_in_place_is_moved_and_its_flatness_reported():
+    """Descent alone stops with treatment too early, and a tenth fewer infections. CasADi stops with it too late."""
+    model, casadi_on_600_intervals = bednet.load_model("knowlesi"), 8324.9554
+    values = {name: column[10] for name, column in campaign.draw(model, 2000, seed=2026).items()}
+    solutions = optimise(model, values, [("u2", "u3")])
+    found, nodes = solutions.data, solutions.schedules.row(0)
+    assert found.converged.all()
+    assert 1 - 1e-4 < integrate(model, values, nodes[:, 0], nodes[:, 1:])["objective"] / casadi_on_600_intervals < 1
+    assert found.solver_warning.item().startswith("flat optimum")
