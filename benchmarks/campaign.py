@@ -18,11 +18,13 @@ import bednet
 from bednet.inputs.tree import Node
 from bednet.model.definition import Model, Strategy
 from bednet.model.loading import bundled_names
-from bednet.solver.batch import optimise
+from bednet.solver.batch import DEFAULTS, optimise
+from bednet.solver.settings import Settings
 from benchmarks.integration import integrate
 from benchmarks.peer import Method, Peer, misfit
 
 LEAST_CONVERGED = 0.999  # of the solves
+TIGHTER = 3e-6
 BATCH = 100
 MESHES = (200, 600)  # CasADi's; the second only where the first disagrees
 
@@ -47,10 +49,11 @@ def draw(model: Model, count: int, seed: int) -> dict[str, np.ndarray]:
     return drawn
 
 
-def solve(model: Model, drawn: dict[str, np.ndarray], jobs: int = 1) -> xr.Dataset:
+def solve(model: Model, drawn: dict[str, np.ndarray], jobs: int = 1, settings: Settings = DEFAULTS) -> xr.Dataset:
     count = len(next(iter(drawn.values())))
     batches = ({name: column[i : i + BATCH] for name, column in drawn.items()} for i in range(0, count, BATCH))
-    parts = Parallel(jobs, backend="threading")(delayed(optimise)(model, part, model.strategies()) for part in batches)
+    tasks = (delayed(optimise)(model, part, model.strategies(), settings) for part in batches)
+    parts = Parallel(jobs, backend="threading")(tasks)
     return xr.concat([part.data for part in parts], "point")
 
 
@@ -86,6 +89,22 @@ def check(
     ]
 
 
+def against_tighter(data: xr.Dataset, tighter: xr.Dataset) -> None:
+    """Far more solves can be checked in this way than against CasADi, though not independently."""
+    names, both = ("objective", "infections", "effort_cost"), np.argwhere((data.converged & tighter.converged).values)
+    own, other = ({name: found[name].values for name in names} for found in (data, tighter))
+    largest = {name: other[name].max(axis=0) for name in names}
+    misfits = np.array(
+        [
+            misfit(*({n: x[n][s, p] for n in names} for x in (own, other)), {n: largest[n][p] for n in names})
+            for s, p in both
+        ]
+    )
+    change = abs(data.objective / tighter.objective - 1).values[tuple(both.T)]
+    print(f"  Of {len(both):,} solved again at a tolerance of {TIGHTER:g}, {(misfits > 1).sum()} differ", end="")
+    print(f"; worst misfit {np.nanmax(misfits):.1f}, and of the objective alone {change.max() / 1e-4:.2f}")
+
+
 def report(name: str, options: argparse.Namespace) -> bool:
     model = bednet.load_model(name)
     drawn, started = draw(model, options.settings, options.seed), time.perf_counter()
@@ -98,6 +117,8 @@ def report(name: str, options: argparse.Namespace) -> bool:
     notes = [*data.status.values[~data.converged], *data.solver_warning.values[data.converged]]
     for cause, count in Counter(note.partition(":")[0] for note in notes if note).items():
         print(f"  {count} {cause}")
+    if options.tighter:
+        against_tighter(data, solve(model, drawn, options.cores, Settings(tolerance=TIGHTER)))
     verdicts = check(model, drawn, data, options.sample, options.seed)
     counts = Counter(verdict for verdict, _ in verdicts)
     worst = max((value for _, value in verdicts), default=0)
@@ -110,6 +131,7 @@ def main() -> None:
     parser.add_argument("models", nargs="*", default=bundled_names())
     parser.add_argument("--settings", type=int, default=2000)
     parser.add_argument("--sample", type=int, default=20, help="solves of each model to check against CasADi")
+    parser.add_argument("--tighter", action="store_true", help="also solve everything at a lower tolerance")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--cores", type=int, default=-1)
     options = parser.parse_args()

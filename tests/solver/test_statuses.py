@@ -5,6 +5,7 @@ import pytest
 
 import bednet
 from bednet.solver.batch import optimise
+from benchmarks import campaign
 from tests.solver.zoo import FREE, load, problem
 
 
@@ -65,3 +66,11 @@ def test_too_few_iterations_are_never_taken_for_convergence():
     assert not found.converged
     assert found.status.item().startswith("not optimal")
     assert found.residual > 1e-3
+
+
+def test_an_implicit_step_that_overshoots_zero_is_no_negative_compartment():
+    """Every loss of a knowlesi compartment is in proportion to it, so none can go negative."""
+    model = bednet.load_model("knowlesi")
+    values = {name: column[1099] for name, column in campaign.draw(model, 2000, seed=2026).items()}
+    found = optimise(model, values, [("u2",)]).data
+    assert (found.status.item(), found.solver_warning.item()) == ("converged", "")

@@ -120,6 +120,8 @@ class _Rounds:
         live.sliding |= live.jumps & live.swept & (attempt == 1)
         live.sliding |= live.jumps & live.suspect(pair.fine)
         settled = self.record.converged[live.row] & (~(pair.rough & new | live.sliding) | (live.calm >= CALM_ROUNDS))
+        # A long implicit step can overshoot 0, so a negative compartment must show on finer meshes too.
+        settled &= ~((pair.after.negative[:, 0] >= 0) & pair.fine.implicit & (attempt < 3))
         undefined = np.isfinite(pair.before.undefined_at + pair.after.undefined_at) & (pair.errors[:, 0] < 1e-2)
         return ~(settled | undefined | live.spent(pair.fine, self.settings))
 
