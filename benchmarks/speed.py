@@ -4,6 +4,7 @@ A misfit is the worst error in a sample of the points, as a multiple of the tole
 """
 
 import contextlib
+import gc
 import os
 import subprocess
 import sys
@@ -22,7 +23,7 @@ from benchmarks.cases import GRIDS, SIDE, Point, run_peer, sample, write_study
 from benchmarks.peer import Method, Peer
 
 TIMES_FASTER, ON_TWO_CORES, REPEATS = 100, 1.8, 7
-# The peers are as coarse as the tolerances allow. At its default, bednet is 4 to 20 times as accurate as they are, so
+# The peers are as coarse as the tolerances allow. At its default, bednet is at least 4 times as accurate as they are, so
 # it is also timed at this `solver.tolerance`, at which it is still the more accurate on every grid.
 MATCHED_TOLERANCE = 5e-4
 _TUNED = Method("fatrop", substeps=1, tolerance=1e-5, warm=True, compiled=True)
@@ -136,6 +137,7 @@ def main() -> None:
     # CasADi writes its C files to the working folder.
     with tempfile.TemporaryDirectory(prefix="bednet-speed-") as scratch, contextlib.chdir(scratch):
         accurate = [compare(name, Path(scratch)) for name in sys.argv[1:] or GRIDS]
+        gc.collect()  # the peers remove their files, and warn if they are gone
     if not all(accurate):
         sys.exit("A misfit is above 1, so the times are not at equal accuracy.")
 
