@@ -122,7 +122,8 @@ def report(name: str, options: argparse.Namespace) -> bool:
     verdicts = check(model, drawn, data, options.sample, options.seed)
     counts = Counter(verdict for verdict, _ in verdicts)
     worst = max((value for _, value in verdicts), default=0)
-    print(f"  {', '.join(f'{n} {verdict}' for verdict, n in counts.items())}; worst misfit {worst:.2f}", flush=True)
+    if verdicts:
+        print(f"  {', '.join(f'{n} {verdict}' for verdict, n in counts.items())}; worst misfit {worst:.2f}", flush=True)
     return float(data.converged.mean()) >= LEAST_CONVERGED and worst <= 1
 
 

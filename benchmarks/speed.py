@@ -23,8 +23,8 @@ from benchmarks.cases import GRIDS, SIDE, Point, run_peer, sample, write_study
 from benchmarks.peer import Method, Peer
 
 TIMES_FASTER, ON_TWO_CORES, REPEATS = 100, 1.8, 7
-# The peers are as coarse as the tolerances allow. At its default, bednet is at least 4 times as accurate as they are, so
-# it is also timed at this `solver.tolerance`, at which it is still the more accurate on every grid.
+# The peers are as coarse as the tolerances allow. At its default, bednet is at least 4 times as accurate,
+# so it is also timed at this `solver.tolerance`, at which it is still the more accurate on every grid.
 MATCHED_TOLERANCE = 5e-4
 _TUNED = Method("fatrop", substeps=1, tolerance=1e-5, warm=True, compiled=True)
 _PLAIN = replace(_TUNED, compiled=False)
