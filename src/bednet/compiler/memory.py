@@ -90,6 +90,8 @@ _ITEMS |= {np.dtype(float): types.float64, np.dtype(np.int64): types.int64}
 
 
 def _words(value: Any) -> tuple[_Form, tuple[int, ...]]:
+    if type(value) is int:
+        return (int, 0), (value,)
     if isinstance(value, Block):
         return (value.kind.name, len(value.shape)), (value.address, *value.shape)
     if isinstance(value, np.ndarray):

@@ -3,7 +3,7 @@
 Controls that all vary freely, under one cap at most, are optimised on a mesh here. The rest goes to `plans`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -14,14 +14,14 @@ import xarray as xr
 from bednet import activity
 from bednet.model.definition import Model, Strategy
 from bednet.optimise import verdicts
-from bednet.optimise.mesh.first import fitted, held_at, refitted
+from bednet.optimise.mesh.first import adopted, fitted, held_at
 from bednet.optimise.mesh.rounds import settle
 from bednet.optimise.paper_schemes import solve_by_scheme
 from bednet.optimise.plans import solving as plans
 from bednet.optimise.results import Results
 from bednet.optimise.scales import size_cap, size_kinks
 from bednet.optimise.search.distant_levels import jump_where_better
-from bednet.optimise.search.rivals import efforts, restart
+from bednet.optimise.search.rivals import efforts, promises_more, restart
 from bednet.optimise.search.starts import solve_all
 from bednet.optimise.search.subsets import restart_losers
 from bednet.optimise.settings import Settings, constant_levels
@@ -57,7 +57,7 @@ def optimise(
     activity.note("fitting the first mesh")
     base = pose(model, values, points, settings, cap)
     places = {strategy: place for place, strategy in enumerate(dict.fromkeys([(), *strategies]))}
-    problem = replace(base, data=np.concatenate([_posed(base, strategy, settings).data for strategy in places]))
+    problem = _under_each(base, places, settings)
     wanted = np.array([places[strategy] for strategy in strategies])
     starts = starts and starts._replace(strategy=wanted[starts.strategy])
     results = _solve(problem, list(places), settings, starts)
@@ -65,6 +65,32 @@ def optimise(
         rows = (wanted[:, None] * points + np.arange(points)).ravel()
         problem, results = problem.take(rows), results.take(rows)
     return _solutions(model, problem, strategies, results, settings)
+
+
+def worth_trying(
+    model: Model,
+    values: Mapping[str, Any],
+    strategies: Sequence[Strategy],
+    settings: Settings,
+    cap: Cap,
+    starts: Starts,
+    known: np.ndarray,
+) -> np.ndarray:
+    """The `starts` that may add to what is `known` of their solves: on (start, 2), the best objective and the next.
+
+    It costs one descent each, where `optimise` would search and refine.
+    """
+    if not cap and (name := _only_cap(model)):
+        model, cap = _unconstrained(model), _as_cap(model, name, values)
+    if is_programme(model):
+        return np.ones(len(known), bool)
+    base = pose(model, values, points := count_points(values, cap), settings, cap)
+    problem = _under_each(base, strategies, settings).take(starts.strategy * points + starts.point)
+    return promises_more(problem, adopted(problem, starts.schedules, settings), known, settings)
+
+
+def _under_each(base: Problem, strategies: Iterable[Strategy], settings: Settings) -> Problem:
+    return replace(base, data=np.concatenate([_posed(base, strategy, settings).data for strategy in strategies]))
 
 
 def _solutions(
@@ -99,11 +125,15 @@ def _unconstrained(model: Model) -> Model:
     return replace(model, constraints={})
 
 
+def _as_cap(model: Model, name: str, values: Mapping[str, Any]) -> tuple[str, np.ndarray]:
+    most = model.evaluate(model.constraints[name].high, values)[0]
+    return _capped(model, name), np.broadcast_to(most, count_points(values))
+
+
 def _under_only_cap(
     model: Model, name: str, values: Mapping[str, Any], strategies: Any, settings: Settings, starts: Starts | None
 ) -> Solutions:
-    limit, outcome = model.constraints[name], _capped(model, name)
-    most = np.broadcast_to(model.evaluate(limit.high, values)[0], count_points(values))
+    outcome, most = _as_cap(model, name, values)
     found = optimise(_unconstrained(model), values, strategies, settings, (outcome, most), starts)
     arrays = found.arrays
     arrays |= {f"shadow_price_{name}": arrays.pop("shadow_price"), f"constraint_{name}": arrays[outcome]}
@@ -168,7 +198,7 @@ def _solve(problem: Problem, strategies: list[Strategy], settings: Settings, sta
     if settings.safeguarded:
         if starts:
             rows = starts.strategy * points + starts.point
-            restart(problem, results, rows, refitted(problem.take(rows), starts.schedules, settings), settings, floors)
+            restart(problem, results, rows, adopted(problem.take(rows), starts.schedules, settings), settings, floors)
         jump_where_better(problem, results, settings, floors)
         restart_losers(problem, results, strategies, settings, floors)
     return results
@@ -180,17 +210,21 @@ def floors_from(untouched: np.ndarray) -> np.ndarray:
 
 
 def simulate(
-    model: Model, values: Mapping[str, Any], schedules: Schedules, settings: Settings = DEFAULTS
+    model: Model, values: Mapping[str, Any], schedules: Schedules, settings: Settings = DEFAULTS, fits: bool = False
 ) -> xr.Dataset:
-    """The totals of fixed schedules, on `row`. `values` holds numbers, or arrays with one entry for each schedule."""
+    """The totals of fixed schedules, on `row`. `values` holds numbers, or arrays with one entry for each schedule.
+
+    With `fits`, their meshes were fitted to the same equations, and only prices differ.
+    """
     if schedules.planned or (is_programme(model) and not _only_cap(model)):
         found = plans.replay(model, values, schedules, settings)
         _mend_stiff(model, values, schedules, settings, found)
         return xr.Dataset({name: labelled(name, array, ("row",)) for name, array in found.items()})
     if name := _only_cap(model):
-        data = simulate(_unconstrained(model), values, schedules, settings)
+        data = simulate(_unconstrained(model), values, schedules, settings, fits)
         return data.assign({f"constraint_{name}": data[_capped(model, name)]})
-    return xr.Dataset({name: ("row", array) for name, array in _on_meshes(model, values, schedules, settings).items()})
+    found = _on_meshes(model, values, schedules, settings, fits)
+    return xr.Dataset({name: ("row", array) for name, array in found.items()})
 
 
 def _mend_stiff(
@@ -201,9 +235,15 @@ def _mend_stiff(
             found[name][stiff.rows] = array
 
 
-def _on_meshes(model: Model, values: Mapping[str, Any], schedules: Schedules, settings: Settings) -> dict[str, Any]:
+def _on_meshes(
+    model: Model, values: Mapping[str, Any], schedules: Schedules, settings: Settings, fits: bool = False
+) -> dict[str, Any]:
     problem = Problem.of(model, values, len(schedules)).under(())
-    results, fit = Results.blank(problem, schedules), fitted(problem, meshes.with_forcing(problem, schedules), settings)
+    results, forced = Results.blank(problem, schedules), meshes.with_forcing(problem, schedules)
+    if fits:
+        floors = np.zeros((len(problem), 1 + len(model.outcomes)))
+        return verdicts.variables(problem, settle(problem, forced, settings, floors), settings)
+    fit = fitted(problem, forced, settings)
     results.note(np.arange(len(problem)), fit)
     if len(rows := np.flatnonzero(fit.outcome == stepping.FITTED)):
         floors = np.zeros((len(rows), 1 + len(model.outcomes)))

@@ -124,10 +124,11 @@ def _try_step(e: Engine, w: Work) -> Lane:
         call(e.floored, (t, x, w.u[0], e.constants, e.floors))
     for controls in (1, 3):
         call(e.diagonal, (t + 0.5 * h, path[1, 0], w.u[controls], e.constants, e.values))
+        applies = t < (e.horizon if controls == 3 else math.inf)  # a follow-up has no other controls
         for i in range(e.n):
             # Under a root, the slope grows without bound on the way to 0, which stable steps would never reach.
             dying = (e.floors[e.n + i] > 0.0) & (x[i] < SMALL * s[_TOLERANCE] * w.peak[i])
-            fastest = maximum(where(finite(e.values[i]) & ~dying, -e.values[i], 0.0), fastest)
+            fastest = maximum(where(finite(e.values[i]) & ~dying & applies, -e.values[i], 0.0), fastest)
     error /= s[_TOLERANCE]
     longest = where(error < WILD, STABLE / fastest, math.inf) if e.method == 0 else spread(math.inf)
     accepted = (error <= 1.0) & (h <= longest)

@@ -27,7 +27,9 @@ def price_chunk(chunks: Chunks, index: int, solved: Block, n_jobs: int, progress
 
     def price_batch(batch: range) -> Block:
         own, given = sources[batch.start : batch.stop], design.given(take(parameters, np.asarray(batch)), len(batch))
-        data = rerun(design, given.values, solved, own)
+        data = rerun(
+            design, given.values, solved, own, design.study.settings.safeguarded and not design.fixed_schedules
+        )
         again = {name: data[name] for name in (*design.priced_totals, *_CHECKS)}
         if design.fixed_schedules:
             again |= {name: data[name] for name in map("constraint_{}".format, design.core.constraints)}
@@ -39,11 +41,14 @@ def price_chunk(chunks: Chunks, index: int, solved: Block, n_jobs: int, progress
     return joined(list(spread(price_batch, batches, n_jobs, progress)))
 
 
-def rerun(design: Design, values: dict[str, Any], block: Block, points: np.ndarray) -> Totals:
-    """The whole model's totals and verdicts, on (strategy, point), for the schedules at some points of a block."""
+def rerun(design: Design, values: dict[str, Any], block: Block, points: np.ndarray, fits: bool = False) -> Totals:
+    """The whole model's totals and verdicts, on (strategy, point), for the schedules at some points of a block.
+
+    `fits` is that of `simulate`.
+    """
 
     def totals(run: Run) -> Totals:
-        data = simulate(run.design.whole, run.values, run.schedules, design.study.settings)
+        data = simulate(run.design.whole, run.values, run.schedules, design.study.settings, fits)
         wanted = (name for name in data.data_vars if data[name].ndim == 1 or design.fixed_schedules)
         return {str(name): data[name].values for name in wanted}
 

@@ -8,9 +8,10 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from bednet.model.definition import strategy_name
-from bednet.optimise.batch import first_steps, follow, optimise, robust
+from bednet.optimise.batch import first_steps, follow, optimise, robust, worth_trying
 from bednet.optimise.solutions import Cap, Solutions, Starts
 from bednet.simulate.problem import take
+from bednet.simulate.schedules import Schedules
 from bednet.study import neighbours
 from bednet.study.blocks import HORIZON, SOLVED, Block, Totals, joined
 from bednet.study.chunking import Chunks, batch_points, cut
@@ -21,6 +22,7 @@ from bednet.study.progress import Progress, spread
 from bednet.study.sections.economics import CURRENT_PRACTICE
 
 SAMPLE = 8  # points that show how long a chunk's meshes are
+_KNOWN = "objective", "second_objective", "converged"
 _EFFORTS = "(efforts)"  # among a block's totals until its neighbours have been compared
 
 
@@ -63,16 +65,19 @@ def _solved(design: Design, points: np.ndarray, keep_schedules: bool, n_jobs: in
             block = _with_packages(design, block, given.values, design.cap(everywhere[some]))
             return replace(block, totals=with_given(block.totals, given))
 
-        # Some corners of a grid are far dearer than others. Batches dealt at random take equally long.
-        dealt = np.random.default_rng(0).permutation(rows)
+        batches = dealt(rows)
+        return _at(joined(list(spread(work, batches, n_jobs, progress))), np.argsort(np.concatenate(batches)))
+
+    def dealt(rows: np.ndarray) -> list[np.ndarray]:
+        """Some corners of a grid are far dearer than others. Batches dealt at random take equally long."""
+        mixed = np.random.default_rng(0).permutation(rows)
         length = batch_points(
             design,
             len(rows),
             effective_n_jobs(n_jobs),
-            lambda: first_steps(design.core, design.solved_values(everywhere[dealt[:SAMPLE]]), design.study.settings),
+            lambda: first_steps(design.core, design.solved_values(everywhere[mixed[:SAMPLE]]), design.study.settings),
         )
-        batches = [np.sort(dealt[part.start : part.stop]) for part in cut(range(len(rows)), length)]
-        return _at(joined(list(spread(work, batches, n_jobs, progress))), np.argsort(np.concatenate(batches)))
+        return [np.sort(mixed[part.start : part.stop]) for part in cut(range(len(rows)), length)]
 
     block, places = in_batches(np.arange(len(everywhere)), solved), np.arange(len(everywhere))
     pairs = neighbours.Pairs(*np.searchsorted(everywhere, pairs))
@@ -80,15 +85,30 @@ def _solved(design: Design, points: np.ndarray, keep_schedules: bool, n_jobs: in
     strategy, pair = neighbours.promising(pairs, *(block.totals[n][optimised] for n in ("starts_disagree", _EFFORTS)))
     point, neighbour = pairs.point[pair], pairs.neighbour[pair]
 
-    def from_neighbours(rows: np.ndarray) -> tuple[Solutions, Given]:
-        own = np.isin(point, rows)
-        wanted = strategy[own], np.searchsorted(rows, point[own])
-        if small:
-            return solved(rows, _after_own_optima(block, optimised, rows, *wanted, neighbour[own]))
-        # These schedules are too large to keep for every point, so the few that are needed are found again.
-        donors, donor = np.unique(neighbour[own], return_inverse=True)
-        return solved(rows, Starts(*wanted, solved(donors)[0].optima.take(strategy[own] * len(donors) + donor)))
+    def offered(rows: np.ndarray) -> tuple[np.ndarray, Starts]:
+        """The pairs whose point is among `rows`, and their neighbours' schedules."""
+        own = np.flatnonzero(np.isin(point, rows))
+        if block.schedules is not None and block.rows is not None:
+            schedules = block.schedules.take(block.rows[optimised][strategy[own], neighbour[own]])
+        else:  # they were too many to keep, so the few that are needed are found again
+            donors, donor = np.unique(neighbour[own], return_inverse=True)
+            schedules = solved(donors)[0].optima.take(strategy[own] * len(donors) + donor)
+        return own, Starts(strategy[own], np.searchsorted(rows, point[own]), schedules)
 
+    def hopeful(rows: np.ndarray) -> np.ndarray:
+        (own, starts), values = offered(rows), design.given(take(parameters, rows), len(rows)).values
+        best, second, converged = (block.totals[name][optimised][strategy[own], point[own]] for name in _KNOWN)
+        known, cap = np.column_stack([np.where(converged, best, np.inf), second]), design.cap(everywhere[rows])
+        return own[worth_trying(design.core, values, design.strategies, design.study.settings, cap, starts, known)]
+
+    def from_neighbours(rows: np.ndarray) -> tuple[Solutions, Given]:
+        starts = offered(rows)[1]
+        return solved(rows, _after_own_optima(block, optimised, rows, starts) if small else starts)
+
+    if len(point) and not small:
+        progress.total += len(rows := np.unique(point))
+        kept = np.sort(np.concatenate(list(spread(hopeful, dealt(rows), n_jobs, progress))))
+        strategy, point, neighbour = strategy[kept], point[kept], neighbour[kept]
     if len(again := np.unique(point)):
         progress.total += len(again)
         second = in_batches(again, from_neighbours)
@@ -100,15 +120,14 @@ def _solved(design: Design, points: np.ndarray, keep_schedules: bool, n_jobs: in
     return _at(block, places[np.searchsorted(everywhere, points)])
 
 
-def _after_own_optima(
-    block: Block, optimised: list[int], points: np.ndarray, strategy: np.ndarray, point: np.ndarray, donor: np.ndarray
-) -> Starts:
-    """Each solve at `points` resumes from its own optimum, and some then try a donor's. `point` indexes `points`."""
+def _after_own_optima(block: Block, optimised: list[int], points: np.ndarray, others: Starts) -> Starts:
+    """Each solve at `points` resumes from its own optimum, and some then try `others`."""
     assert block.schedules is not None and block.rows is not None
-    own_strategy, own_point = np.divmod(np.arange(len(optimised) * len(points)), len(points))
-    strategy, sources = np.concatenate([own_strategy, strategy]), np.concatenate([points[own_point], donor])
-    schedules = block.schedules.take(block.rows[optimised][strategy, sources])
-    return Starts(strategy, np.concatenate([own_point, point]), schedules, only=True)
+    strategy, point = np.divmod(np.arange(len(optimised) * len(points)), len(points))
+    schedules = Schedules.concatenate(
+        [block.schedules.take(block.rows[optimised][strategy, points[point]]), others.schedules]
+    )
+    return Starts(np.r_[strategy, others.strategy], np.r_[point, others.point], schedules, only=True)
 
 
 def _keep_rivals(second: Totals, first: Totals, tolerance: float) -> None:

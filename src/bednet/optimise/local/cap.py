@@ -19,7 +19,8 @@ PENALTY, MISS, PRICE, STAKE, LAST_MISS, LAST_PRICE = range(ROWS)  # a miss is re
 FIRST_PENALTY = 0.5
 SLOW, STIFFER = 0.3, 2.0  # where a new price leaves this share of the miss, the penalty grows by this factor
 LONGEST_SECANT = 10.0  # in plain updates of the multiplier
-MET = 0.01  # the miss allowed, as a share of the residual allowed
+KEPT = 1e-5  # a schedule that passes its cap by more than this is over it, at any tolerance
+MET = 0.01  # the miss that the sweep aims for, as a share of the residual allowed
 NOTHING = 1e-6  # of the objective at full effort: one below this, as money is at rest, gives no scale
 # A cap cannot be met if it is missed by this share, at a price that makes the miss worth this many objectives.
 HOPELESS, DOMINANT = 1e-3, 1e4
@@ -46,7 +47,7 @@ def reprice(e: Engine, state: Block, accepted: Lane, residual: Lane, allowed: fl
     """Where the cap is met or cannot be, and where the multiplier has moved, so that the pass must be repeated."""
     miss, price, last = state[MISS], state[PRICE], state[LAST_MISS]
     hopeless = (miss > HOPELESS) & (price * miss * e.cap[1] > DOMINANT * state[STAKE])
-    met = accepted & ((abs(miss) <= MET * allowed) | hopeless)
+    met = accepted & ((abs(miss) <= MET * allowed) & (miss <= KEPT) | hopeless)
     moves = accepted & ~met & (residual <= maximum(minimum(READY * abs(miss), LOOSEST), TIGHTEST * allowed))
     secant = (price - state[LAST_PRICE]) / (last - miss)
     secant = where(secant > 0.0, minimum(secant, LONGEST_SECANT * state[PENALTY] * e.cap[1]), 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bednet.compiler.lanes import DOUBLE, SINGLE
 from bednet.optimise.local import hamiltonian, outcome
-from bednet.optimise.local.cap import HOPELESS
+from bednet.optimise.local.cap import HOPELESS, KEPT
 from bednet.optimise.local.forward_backward import Known, Limits, sweep
 from bednet.optimise.local.newton import HEAVY, LIGHT, newton
 from bednet.optimise.local.outcome import CONVERGED, ITERATIONS, OBJECTIVE, RESIDUAL, is_optimal
@@ -141,7 +141,7 @@ def _again(
     schedules.put(rows, some.take(kept))
 
 
-def over_cap(problem: Problem, found: Totals, margin: float = 1e-5) -> np.ndarray:
+def over_cap(problem: Problem, found: Totals, margin: float = KEPT) -> np.ndarray:
     """`margin` is relative to the capped outcome's typical size."""
     if not problem.capped:
         return np.zeros(len(problem), bool)

@@ -97,20 +97,21 @@ def sweep(
 def _sweep(e: Engine, batch: Batch, w: _Work, memory: Memory, known: Known, limits: Limits) -> None:
     flush_to_zero(True)
     objective = descent = passes = refusals = like(w.goal[0], 0.0)
-    done, repriced, newest, cursor, steps = like(objective, True), like(objective, False), 0, 0, 0
+    done, repriced, newest, cursor, steps, free = like(objective, True), like(objective, False), 0, 0, 0, 0
     while True:
         cursor, steps = refill(e, batch, done, cursor, steps, True)
         if not steps:
             break
         fresh = e.slots[FRESH] > 0.0
         if some(fresh):
-            _welcome(e, batch, w, memory, known, steps, fresh)
+            free = _welcome(e, batch, w, memory, known, free, fresh)
+        free = min(free, steps)
         value = forward(e, steps)
         if len(w.cap):
             value += cap.penalise(e, w.cap, steps, fresh, value)
         backward(e, steps, w.slope, w.curvature)
         if len(w.lent):
-            curvature.adapt(e, memory, steps, w.slope, w.curvature, w.lent, fresh, value)
+            curvature.adapt(e, memory, free, w.slope, w.curvature, w.lent, fresh, value)
 
         accepted = _judge(w, fresh | repriced, value, descent)
         # After a refusal, go back to the minimum of the parabola through what is known.
@@ -119,8 +120,8 @@ def _sweep(e: Engine, batch: Batch, w: _Work, memory: Memory, known: Known, limi
         passes = where(fresh, 1.0, passes + 1.0)
         refusals = where(accepted, 0.0, refusals + 1.0)
         newest = (newest + 1) % PAIRS
-        length = _accept(e, w, memory, steps, accepted, newest)
-        residual, gain, distance = _measure(e, memory, steps)
+        length = _accept(e, w, memory, free, accepted, newest)
+        residual, gain, distance = _measure(e, memory, free)
         forget = fresh | (accepted & (passes <= 2.0) & (length < SURPRISE) & (residual > FAR))
         length = where(forget | repriced, 1.0, length)
         for i in range(PAIRS):
@@ -137,7 +138,7 @@ def _sweep(e: Engine, batch: Batch, w: _Work, memory: Memory, known: Known, limi
         share = where((residual > FAR) & (passes <= RELAXED_PASSES), RELAXATION, 1.0)
         share = where(passes * limits.stride < 1.0, minimum(limits.stride / residual, share), share)
         share = where(done | repriced, 0.0, where(accepted, share, shrink))
-        descent = step(e, memory, steps, accepted & ~done, length, share, newest)
+        descent = step(e, memory, free, accepted & ~done, length, share, newest)
 
         e.report[OBJECTIVE], e.report[ITERATIONS] = where(arrived, w.goal[0], objective), passes
         e.report[RESIDUAL] = where(finite(objective), residual, math.inf)
@@ -159,8 +160,11 @@ def _judge(w: _Work, fresh: Lane, value: Lane, descent: Lane) -> Lane:
 
 
 @helper
-def _welcome(e: Engine, batch: Batch, w: _Work, memory: Memory, known: Known, steps: int, fresh: Lane) -> None:
+def _welcome(e: Engine, batch: Batch, w: _Work, memory: Memory, known: Known, reached: int, fresh: Lane) -> int:
+    """Returns the last node at which any lane's controls are free. The loops have so far gone up to `reached`."""
+    steps = 0
     for lane in range(e.width):
+        steps = max(steps, int(e.slots[LAST, lane]) if e.slots[JOB, lane] >= 0 else 0)
         if fresh[lane]:
             job = int(e.slots[JOB, lane])
             w.goal[0, lane], first = known.objective[job], batch.offsets[job]
@@ -172,6 +176,10 @@ def _welcome(e: Engine, batch: Batch, w: _Work, memory: Memory, known: Known, st
         span = memory.spans[k, 0] = where(e.slots[LAST] >= k, before + e.h[k], 0.0)
         share = where(span > 0.0, COUPLING / span, 0.0)
         memory.spans[k, 1], memory.spans[k, 2], before = share * before, share * e.h[k], e.h[k]
+        for j in range(e.m if k > reached else 0):
+            node = memory.nodes[j, k]
+            node[CONTROL], node[SLOPE], node[INVERSE] = e.u[k, j], 0.0, 0.0
+    return steps
 
 
 @helper

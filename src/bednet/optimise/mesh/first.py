@@ -21,6 +21,11 @@ def refitted(problem: Problem, schedules: Schedules, settings: Settings) -> Sche
     return fitted(problem, schedules, settings).schedules
 
 
+def adopted(problem: Problem, schedules: Schedules, settings: Settings) -> Schedules:
+    """Schedules that were made for other parameters, whose forcing may come at other times."""
+    return refitted(problem, meshes.with_forcing(problem, schedules), settings)
+
+
 def held_at(problem: Problem, levels: np.ndarray, settings: Settings) -> Schedules:
     return refitted(problem, meshes.first(problem, levels), settings)
 

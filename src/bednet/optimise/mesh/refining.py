@@ -4,11 +4,12 @@ import numpy as np
 
 from bednet.optimise.local.descent import NEWTON
 from bednet.optimise.local.outcome import CONVERGED
-from bednet.optimise.mesh.accuracy import LEAST_CLAIMED, OUTCOMES, Comparison, differences, excess
-from bednet.optimise.mesh.splitting import Finer, split
+from bednet.optimise.mesh.accuracy import LEAST_CLAIMED, OUTCOMES, SHAPE, Comparison, differences, excess
+from bednet.optimise.mesh.splitting import Finer, expected_changes, split
 from bednet.optimise.settings import Settings
 from bednet.simulate import meshes, stepping
 from bednet.simulate.problem import Problem
+from bednet.simulate.schedules import Schedules
 from bednet.simulate.stepping import FITTED, Fit
 from bednet.simulate.totals import Totals, totals
 
@@ -20,7 +21,21 @@ CONTROLS_TO_BLAME = 1.5  # where the whole excess is this many times the integra
 MARGIN, LEAST_EXCESS, MOST_EXCESS = 2.5, 1.2, 12
 NEAR_LIMIT = 0.7  # a step whose own change is above this share of its limit is split whatever the totals say
 MOST_PIECES = 8
+# A mesh is split before its first comparison if a step is foretold this share of its limit, and a step at the limit
+# then gets this many pieces. It saves a tenth to a fifth of the time; half or twice these values change that little.
+FORETOLD, AHEAD = 0.5, 5
 LEAST_GROWTH = 1.1  # a mesh that was too coarse, and has grown by less, is halved
+
+
+def anticipated(problem: Problem, coarse: Schedules, settings: Settings) -> tuple[np.ndarray, Schedules]:
+    """The rows whose controls already show that a comparison would fail, and finer meshes for them."""
+    change = expected_changes(problem, coarse) / (SHAPE * settings.tolerance)
+    rows = (np.maximum.reduceat(change, coarse.offsets[:-1]) > FORETOLD) & np.isfinite(
+        np.add.reduceat(change, coarse.offsets[:-1])
+    )
+    some, change = coarse.take(rows), change[np.repeat(rows, coarse.steps + 1)]
+    pieces = np.clip(np.rint(AHEAD * np.sqrt(change)), 1, MOST_PIECES).astype(int)
+    return np.flatnonzero(rows), split(some, Finer(some, np.arange(len(pieces) + 1)), pieces)
 
 
 def next_mesh(

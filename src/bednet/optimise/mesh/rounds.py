@@ -10,7 +10,7 @@ from bednet.optimise.local.descent import FINE, NEWTON, SWEEP, conclude, descend
 from bednet.optimise.local.outcome import CONVERGED, ITERATIONS, RESIDUAL
 from bednet.optimise.mesh import accuracy
 from bednet.optimise.mesh.accuracy import STEP, Comparison
-from bednet.optimise.mesh.refining import next_mesh
+from bednet.optimise.mesh.refining import anticipated, next_mesh
 from bednet.optimise.mesh.splitting import STEEP, finer
 from bednet.optimise.mesh.stretching import RESOLUTION, jumps, stretch
 from bednet.optimise.results import ROUGH, Results, least_of_each
@@ -87,13 +87,17 @@ def settle(
     live = _Live(
         np.arange(count),
         floors,
-        np.full(count, SWEEP) if methods is None else methods,
+        np.full(count, SWEEP) if methods is None else methods.copy(),
         np.full(count, STEP * settings.tolerance),
         MOST_STEPS * tighter**0.5 + MOST_GROWTH * coarse.steps,
         (MOST_STEPS + MOST_GROWTH * coarse.steps) * settings.thorough,
         np.full(count, np.inf),
         *np.zeros((4, count), int),
     )
+    rows, ahead = anticipated(problem, coarse, settings)
+    if len(rows):
+        found, live.methods[rows] = descend(problem.take(rows), ahead, settings, FINE, live.methods[rows])
+        results.iterations[rows], coarse = found[:, ITERATIONS], coarse.with_rows(rows, ahead)
     for attempt in range(ROUNDS):
         problem = problem.sharper()
         before, fine = totals(problem, coarse), finer(problem, coarse)

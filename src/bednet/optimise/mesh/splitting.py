@@ -83,6 +83,34 @@ def _mark_corners(offsets: np.ndarray, nodes: np.ndarray, c: _Controls, pieces: 
                             pieces[step] = CORNER_PIECES
 
 
+def expected_changes(problem: Problem, coarse: Schedules) -> np.ndarray:
+    """The larger measure of `changes` for each step, as far as the bends and jumps of the coarse controls foretell it."""
+    found = np.zeros(len(coarse.nodes))
+    _expect(coarse.offsets, coarse.nodes, _Controls.of(problem), found)
+    return found
+
+
+@compiled
+def _expect(offsets: np.ndarray, nodes: np.ndarray, c: _Controls, found: np.ndarray) -> None:
+    for row in range(len(offsets) - 1):
+        for j in range(nodes.shape[1] - 1):
+            low, high, first, last = c.low[row, j], c.high[row, j], offsets[row], offsets[row + 1] - 1
+            if low >= high:
+                continue
+            size, peak, area = _sizes(nodes, first, last, c, row, j)
+            for k in range(first + 1, last):
+                if nodes[k, 0] >= c.horizon:
+                    break
+                u, before, after = nodes[k, 1 + j], nodes[k, 0] - nodes[k - 1, 0], nodes[k + 1, 0] - nodes[k, 0]
+                fall, rise = u - nodes[k - 1, 1 + j], nodes[k + 1, 1 + j] - u
+                bend = abs(rise * before - fall * after) / (before * after * (before + after) * size * c.horizon)
+                bend *= c.weight[row, j] if min(u - low, high - u) < AT_BOUND * size else 1.0
+                for step in range(k - 1, k + 1):
+                    length, height = (before, abs(fall)) if step < k else (after, abs(rise))
+                    jump = 0.5 * height * length / (CORNER_PIECES * area) if height > STEEP * peak else 0.0
+                    found[step] = max(found[step], jump, bend * length**3 / 8)
+
+
 def split(coarse: Schedules, fine: Finer, pieces: np.ndarray) -> Schedules:
     """The step from each coarse node cut into `pieces`, with the controls of `fine`. A row's last node gets 1."""
     pieces[coarse.offsets[1:] - 1] = 1

@@ -4,7 +4,8 @@ import numpy as np
 
 from bednet.compiler.jit import compiled
 from bednet.optimise.lazy_schedules import LazySchedules
-from bednet.optimise.local.descent import COARSE, descend, first_methods, over_cap
+from bednet.optimise.local.descent import COARSE, SWEEP, descend, first_methods, over_cap
+from bednet.optimise.local.outcome import CONVERGED, OBJECTIVE
 from bednet.optimise.mesh.accuracy import differences
 from bednet.optimise.mesh.rounds import settle
 from bednet.optimise.results import Results, least_of_each
@@ -15,6 +16,7 @@ from bednet.simulate.totals import Totals
 
 # Two optima are distinct if their objectives are this many tolerances apart, or an outcome differs by this share.
 DISTINCT_OBJECTIVE, DISTINCT_OUTCOME = 3, 0.1
+PROMISING = 0.3  # tolerances below the best. It is under 1, since a mesh of its own takes a start lower still
 ZERO = 1e-20  # objectives as close as this are equal, even where the optimum is 0
 
 
@@ -55,6 +57,15 @@ def restart(
     own, owner = np.unique(rows, return_inverse=True)
     both, owner = np.concatenate([own, rows]), np.concatenate([np.arange(len(own)), owner])
     results.put(own, best_of(problem.take(both), results.take(own) + again, owner, settings, floors[both]))
+
+
+def promises_more(problem: Problem, starts: Schedules, known: np.ndarray, settings: Settings) -> np.ndarray:
+    """Where a descent from `starts`, in place, may end below the best optimum `known`, or between it and the next."""
+    found = descend(problem, starts, settings, COARSE, first_methods(problem, settings), SWEEP).outcome
+    value, (best, second) = found[:, OBJECTIVE], known.T
+    margin = settings.tolerance * abs(best) + ZERO
+    same = (value >= best - PROMISING * margin) & (value <= best + DISTINCT_OBJECTIVE * margin)
+    return (found[:, CONVERGED] == 0) | ~(same | (value >= second - DISTINCT_OBJECTIVE * margin) & (value > best))
 
 
 def efforts(problem: Problem, schedules: LazySchedules) -> np.ndarray:
