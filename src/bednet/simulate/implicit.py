@@ -2,6 +2,7 @@
 
 import math
 
+from bednet.compiler import plain
 from bednet.compiler.elimination import factorise, substitute, substitute_transposed
 from bednet.compiler.jit import compiled, helper, inlined
 from bednet.compiler.lanes import DOUBLE, Lane, maximum, some, spread, where
@@ -17,11 +18,17 @@ SHRINK = 0.01  # what is left of a state under a root, after a correction that w
 TINY = 1e-300  # keeps a quotient defined where all states are 0
 
 
+_ADDRESSES: dict[bool, dict[str, int]] = {}  # the types of an engine in double precision never differ
+
+
 def addresses(e: Engine) -> dict[str, int]:
     """Of the step and its adjoint. They are compiled apart from their callers, so only stiff models wait for them."""
-    row = BlockType(DOUBLE, 1)
-    shared = packed(e)[0], DOUBLE, DOUBLE, BlockType(DOUBLE, 2), row, row
-    return {"step": implicit_step.address(*shared, row), "adjoint": implicit_adjoint.address(*shared, row, row, row)}
+    if plain.PLAIN not in _ADDRESSES:
+        row = BlockType(DOUBLE, 1)
+        shared = packed(e)[0], DOUBLE, DOUBLE, BlockType(DOUBLE, 2), row, row
+        step, adjoint = implicit_step.address(*shared, row), implicit_adjoint.address(*shared, row, row, row)
+        _ADDRESSES[plain.PLAIN] = {"step": step, "adjoint": adjoint}
+    return _ADDRESSES[plain.PLAIN]
 
 
 @inlined
