@@ -14,7 +14,7 @@ import xarray as xr
 from bednet import activity
 from bednet.model.definition import Model, Strategy
 from bednet.optimise import verdicts
-from bednet.optimise.mesh.first import adopted, fitted, held_at
+from bednet.optimise.mesh.first import fitted, held_at
 from bednet.optimise.mesh.rounds import settle
 from bednet.optimise.paper_schemes import solve_by_scheme
 from bednet.optimise.plans import solving as plans
@@ -86,7 +86,7 @@ def worth_trying(
         return np.ones(len(known), bool)
     base = pose(model, values, points := count_points(values, cap), settings, cap)
     problem = _under_each(base, strategies, settings).take(starts.strategy * points + starts.point)
-    return promises_more(problem, adopted(problem, starts.schedules, settings), known, settings)
+    return promises_more(problem, starts.schedules, known, settings)
 
 
 def _under_each(base: Problem, strategies: Iterable[Strategy], settings: Settings) -> Problem:
@@ -198,7 +198,7 @@ def _solve(problem: Problem, strategies: list[Strategy], settings: Settings, sta
     if settings.safeguarded:
         if starts:
             rows = starts.strategy * points + starts.point
-            restart(problem, results, rows, adopted(problem.take(rows), starts.schedules, settings), settings, floors)
+            restart(problem, results, rows, starts.schedules, settings, floors)
         jump_where_better(problem, results, settings, floors)
         restart_losers(problem, results, strategies, settings, floors)
     return results

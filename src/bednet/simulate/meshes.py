@@ -13,7 +13,9 @@ from bednet.simulate.schedules import Schedules, offsets_of
 
 INTERVALS = 12  # few, since steps are split where the states or the controls need it
 LAYER = (0.001, 0.004, 0.01, 0.02, 0.035)  # more nodes, at these shares of the horizon from its ends
-LAST_STEP = 1e-9  # of the horizon. It lets a control reach its final value even where its layer is too thin to matter
+# And before the horizon. A cheap control lets go only in its last instants, which the objective hardly notices, but in
+# which a good share of the infections may fall. The last step lets it reach its final value in any case.
+LAST_STEPS = (3e-4, 1e-4, 2e-5, 1e-9)
 LONGEST_FOLLOW_UP = 10  # horizons; a longer one gets no more steps, since it has no controls to follow
 NEAR = 0.3  # of the distance to its neighbours: a node this close to a time that forcing needs will do instead
 BESIDE = 1e-10  # of the run: a jump has a node this far before it and one after, so no long step reads the wrong side
@@ -37,7 +39,9 @@ def first(problem: Problem, levels: np.ndarray, intervals: int = INTERVALS) -> S
 def _graded(model: Model, intervals: int) -> np.ndarray:
     """Even steps, graded towards both ends, where optimal controls have thin layers that a long step would hide."""
     layer = np.array([share for share in LAYER if share < 0.5 / intervals])
-    return np.sort(np.r_[_even(model, intervals), model.horizon * np.r_[layer[1:], 1 - layer, 1 - LAST_STEP]])
+    return np.sort(
+        np.r_[_even(model, intervals), model.horizon * np.r_[layer[1:], 1 - layer, 1 - np.array(LAST_STEPS)]]
+    )
 
 
 def _even(model: Model, intervals: int) -> np.ndarray:

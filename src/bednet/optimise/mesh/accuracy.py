@@ -23,8 +23,8 @@ from bednet.simulate.totals import Totals, totals
 STEP, OUTCOMES, SHAPE = 10, 20, 20
 # An outcome's error is this many times its change with the mesh, plus this many times the residual, plus the jumps.
 # With the change alone, the true error is larger in one solve in ten; `make campaign` counts what is left.
-MESH_MARGIN, RESIDUAL_MARGIN = 2, 3
-LEAST_CLAIMED = 10  # tolerances. Under control, an estimate below this is more often luck than accuracy
+MESH_MARGIN, RESIDUAL_MARGIN = 2, 6
+LEAST_CLAIMED = 15  # tolerances. Under control, an estimate below this is more often luck than accuracy
 NO_JUMP = 1e-7  # less is only the tiny last step, in which a control falls to its final value
 CANCELLED = 1e-3  # a total whose gains and losses cancel is measured against this share of their sum
 ROUNDED = 0.3  # the share of what rounding off kinks does to the objective that counts as error
@@ -40,6 +40,7 @@ class Comparison(NamedTuple):
     excess: np.ndarray  # the worst of them, as a multiple of what is allowed
     jumping: np.ndarray  # the rows in which a control jumps
     change: np.ndarray  # of the controls over each coarse step, likewise
+    steep: np.ndarray  # the coarse steps in which a control jumps
 
     @property
     def rough(self) -> np.ndarray:
@@ -60,6 +61,7 @@ class Comparison(NamedTuple):
             self.excess[rows],
             self.jumping[rows],
             self.change[nodes],
+            self.steep[nodes],
         )
 
 
@@ -80,10 +82,16 @@ def compare(
     # The errors of separate jumps have separate signs.
     loose = np.sqrt(np.add.reduceat(jumps**2, coarse.offsets[:-1]))
     left = RESIDUAL_MARGIN * after.outcome[:, RESIDUAL] + loose
-    optimised = np.maximum(MESH_MARGIN * errors[:, 1:] + left[:, None], LEAST_CLAIMED * settings.tolerance)
-    errors[:, 1:] = np.where(problem.controlled[:, None], optimised, errors[:, 1:])
+    # A simulation leaves nothing open, but a total can agree on two meshes by chance where the objective does not.
+    left, least = (
+        np.where(problem.controlled, left, errors[:, 0]),
+        problem.controlled * LEAST_CLAIMED * settings.tolerance,
+    )
+    errors[:, 1:] = np.maximum(MESH_MARGIN * errors[:, 1:] + left[:, None], least[:, None])
     change = np.maximum(change, jumps) / (SHAPE * settings.tolerance)
-    return Comparison(coarse, *fine, before, after, errors, excess(errors, settings), loose > NO_JUMP, change)
+    return Comparison(
+        coarse, *fine, before, after, errors, excess(errors, settings), loose > NO_JUMP, change, jumps > 0
+    )
 
 
 def differences(coarse: Totals, fine: Totals, floors: np.ndarray) -> np.ndarray:

@@ -16,14 +16,14 @@ def fitted(problem: Problem, schedules: Schedules, settings: Settings, other: np
     return stepping.fit(problem, schedules, np.full(len(problem), STEP * settings.tolerance), other)
 
 
-def refitted(problem: Problem, schedules: Schedules, settings: Settings) -> Schedules:
+def refitted(problem: Problem, schedules: Schedules, settings: Settings, other: np.ndarray | None = None) -> Schedules:
     """With the further steps that their own controls need; unchanged where the model breaks down under them."""
-    return fitted(problem, schedules, settings).schedules
+    return fitted(problem, schedules, settings, other).schedules
 
 
 def adopted(problem: Problem, schedules: Schedules, settings: Settings) -> Schedules:
-    """Schedules that were made for other parameters, whose forcing may come at other times."""
-    return refitted(problem, meshes.with_forcing(problem, schedules), settings)
+    """Starts that were made for other parameters or controls: with this problem's forcing, and stable at full effort."""
+    return refitted(problem, meshes.with_forcing(problem, schedules), settings, problem.strong)
 
 
 def held_at(problem: Problem, levels: np.ndarray, settings: Settings) -> Schedules:

@@ -8,11 +8,11 @@ from bednet import activity
 from bednet.optimise.lazy_schedules import LazySchedules
 from bednet.optimise.local.descent import FINE, NEWTON, SWEEP, conclude, descend, first_methods, over_cap
 from bednet.optimise.local.outcome import CONVERGED, ITERATIONS, RESIDUAL
-from bednet.optimise.mesh import accuracy
-from bednet.optimise.mesh.accuracy import STEP, Comparison
+from bednet.optimise.mesh import accuracy, jumps
+from bednet.optimise.mesh.accuracy import MESH_MARGIN, STEP, Comparison
 from bednet.optimise.mesh.refining import anticipated, next_mesh
 from bednet.optimise.mesh.splitting import STEEP, finer
-from bednet.optimise.mesh.stretching import RESOLUTION, jumps, stretch
+from bednet.optimise.mesh.stretching import RESOLUTION, knots_of, stretch
 from bednet.optimise.results import ROUGH, Results, least_of_each
 from bednet.optimise.settings import Settings
 from bednet.simulate import stepping
@@ -33,6 +33,8 @@ NEGATIVE_ROUNDS = 3  # a long implicit step can overshoot 0, so a negative compa
 MOST_STEPS, MOST_GROWTH = 4000, 16
 BRIEF_NEWTON_STEPS = 500  # a brief solve goes no further by Newton's method, whose steps cost 50 times the sweep's
 STRETCHES, STRETCH_STEPS = 3, 1000  # each costs tens of solves, so there are at most this many, on meshes this long
+# Jumps are moved if their best times would change an outcome by this many tolerances, up to this many times.
+ASTRAY, MOVES = 4, 5
 TWIN = 0.02  # rivals whose totals are this close, and within their errors, are one optimum
 
 
@@ -47,10 +49,12 @@ class _Live:
     most_steps: np.ndarray
     retry_steps: np.ndarray  # the longest mesh on which the optimiser may fail and go on
     excess: np.ndarray  # the last round's worst error, as a multiple of what is allowed
+    play: np.ndarray  # that of the last stretch
     setbacks: np.ndarray  # the refinements that failed to halve it
     calm: np.ndarray  # rounds in a row in which the totals were accurate
     failures: np.ndarray  # and in which the optimiser failed
     stretches: np.ndarray
+    moves: np.ndarray
 
     def take(self, rows: np.ndarray) -> "_Live":
         return _Live(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -92,7 +96,8 @@ def settle(
         MOST_STEPS * tighter**0.5 + MOST_GROWTH * coarse.steps,
         (MOST_STEPS + MOST_GROWTH * coarse.steps) * settings.thorough,
         np.full(count, np.inf),
-        *np.zeros((4, count), int),
+        np.full(count, np.nan),
+        *np.zeros((5, count), int),
     )
     rows, ahead = anticipated(problem, coarse, settings)
     if len(rows):
@@ -111,7 +116,9 @@ def settle(
         live.methods = np.minimum(after.methods, np.maximum(first_methods(problem, settings), NEWTON))
 
         suspect = _trapped(problem, pair, live, setback, attempt)
-        going = _unsettled(results, live, pair, new, suspect, attempt, settings)
+        found = jumps.probed(problem, pair, new & (live.failures == 0) & (not problem.capped), live.floors)
+        astray = _astray(results, live, found, new, settings) & ~suspect
+        going = _unsettled(results, live, pair, new, suspect | astray, attempt, settings)
         if attempt > TRACE_ROUND and len(rows := _flat_traces(problem, pair, live, settings)):
             own, going[rows] = live.row[rows], False
             results.accurate[own], results.play[own] = True, results.outcome_error[own]
@@ -126,8 +133,13 @@ def settle(
             some, own = problem.take(rows), live.take(rows)
             moved, play = stretch(some, fit.schedules.take(rows), own.methods, own.floors, settings)
             fit = fit.with_rows(rows, stepping.fit(some, moved, own.step_tolerance))
-            results.play[own.row] = np.where(_narrow(pair)[rows], play, np.nan)
+            live.play[rows] = results.play[own.row] = np.where(_narrow(pair)[rows], play, np.nan)
             live.stretches[rows] += 1
+        if len(rows := np.flatnonzero(astray[going] & (fit.outcome == FITTED))):
+            some = problem.take(rows)
+            moved = jumps.moved(some, fit.schedules.take(rows), np.flatnonzero(going)[rows], found)
+            fit = fit.with_rows(rows, stepping.fit(some, moved, live.step_tolerance[rows]))
+            live.moves[rows], live.excess[rows] = live.moves[rows] + 1, np.inf  # a new place is no setback
         results.note(live.row, fit)
         # One fit can multiply the steps by a hundred, as where a state slides along a jump of its rate.
         longest = np.where(live.failures > 0, live.retry_steps, 2 * live.most_steps)
@@ -162,6 +174,16 @@ def _keep(results: Results, live: _Live, pair: Comparison, settings: Settings) -
     return np.asarray(new)
 
 
+def _astray(results: Results, live: _Live, found: jumps.Jumps, new: np.ndarray, settings: Settings) -> np.ndarray:
+    """The rows whose jumps should move. Until they have, the way that is left counts as error."""
+    effect, rows = np.bincount(found.row, found.effect, len(new)), live.row[new]
+    far = effect > ASTRAY * settings.tolerance
+    results.play[rows] = np.fmax(
+        live.play, np.where(far, results.outcome_error[live.row] + MESH_MARGIN * effect, np.nan)
+    )[new]
+    return np.asarray(far & (live.moves < MOVES))
+
+
 def _narrow(pair: Comparison) -> np.ndarray:
     """Where the sweep fails or the model is stiff, the objective has narrow valleys, and its slope fixes little."""
     return np.asarray((pair.after.methods >= NEWTON) | pair.coarse.implicit)
@@ -172,7 +194,7 @@ def _trapped(problem: Problem, pair: Comparison, live: _Live, setback: np.ndarra
     signs = setback | problem.quadratic & _narrow(pair) & (live.stretches == 0) & (attempt > 0)
     found = signs & pair.jumping & (live.stretches < STRETCHES) & (pair.coarse.steps <= STRETCH_STEPS)
     for row in np.flatnonzero(found).tolist():
-        knots = jumps(pair.fine.row(row), problem["high"][row] - problem["low"][row], problem.model.horizon)
+        knots = knots_of(pair.fine.row(row), problem["high"][row] - problem["low"][row], problem.model.horizon)
         found[row] = len(knots) > 2 and not problem.capped
     return found
 

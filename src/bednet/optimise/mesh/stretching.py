@@ -1,8 +1,7 @@
-"""Moves the jumps of controls to their best times, by stretching the schedule around them.
+"""Moves a jump that the other controls hold in place, by stretching the schedule around it.
 
-On a fixed mesh a jump is cheapest where it fits one step, and the other controls adapt to its time. So every step is a
-small trap, and where the objective depends little on the time, descent stops far from the optimum. Here each trial
-moves the whole schedule, and is optimised anew.
+They have adapted to its time, so moving the jump alone, as `jumps` does, gains nothing. Here each trial moves the whole
+schedule, and is optimised anew.
 """
 
 from typing import NamedTuple
@@ -34,7 +33,7 @@ class Stretched(NamedTuple):
     play: np.ndarray  # the relative change of an outcome that the objective would hardly notice
 
 
-def jumps(nodes: np.ndarray, widths: np.ndarray, horizon: float) -> np.ndarray:
+def knots_of(nodes: np.ndarray, widths: np.ndarray, horizon: float) -> np.ndarray:
     """0, then the start and the end of each jump, then the horizon. A fall at the very end is no jump."""
     t, *controls = nodes[: np.searchsorted(nodes[:, 0], horizon) + 1].T
     ramps, spans = list[tuple[float, float]](), list[list[float]]()
@@ -75,7 +74,7 @@ def stretch(
     for _ in range(ROUNDS):
         going, moving, jump = np.flatnonzero(moving), np.zeros(len(problem), bool), 0
         while True:
-            knots = {row: jumps(schedules.row(row), widths[row], horizon) for row in going.tolist()}
+            knots = {row: knots_of(schedules.row(row), widths[row], horizon) for row in going.tolist()}
             if not len(rows := np.array([row for row in knots if len(knots[row]) >= 2 * jump + 4], int)):
                 break
             each, probes = np.arange(len(rows)), np.repeat([0.0, -1, 1], len(rows))

@@ -4,7 +4,6 @@ import numpy as np
 
 from bednet.optimise.local import hamiltonian
 from bednet.optimise.local.descent import over_cap
-from bednet.optimise.mesh.first import refitted
 from bednet.optimise.results import Results
 from bednet.optimise.search.rivals import restart
 from bednet.optimise.settings import Settings
@@ -27,5 +26,5 @@ def jump_where_better(problem: Problem, results: Results, settings: Settings, fl
         before, twice = results.objective.copy(), np.tile(rows, len(JUMPS))
         some, starts = problem.take(twice), results.schedules.take(twice)
         hamiltonian.check(some, starts, np.ones(len(twice), bool), np.outer(JUMPS, results.gap[rows]).ravel())
-        restart(problem, results, twice, refitted(some, starts, settings), settings, floors)
+        restart(problem, results, twice, starts, settings, floors)
         hopeful = results.objective < before - settings.tolerance * abs(before)

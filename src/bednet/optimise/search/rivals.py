@@ -7,6 +7,7 @@ from bednet.optimise.lazy_schedules import LazySchedules
 from bednet.optimise.local.descent import COARSE, SWEEP, descend, first_methods, over_cap
 from bednet.optimise.local.outcome import CONVERGED, OBJECTIVE
 from bednet.optimise.mesh.accuracy import differences
+from bednet.optimise.mesh.first import adopted
 from bednet.optimise.mesh.rounds import settle
 from bednet.optimise.results import Results, least_of_each
 from bednet.optimise.settings import Settings
@@ -34,12 +35,20 @@ def best_of(problem: Problem, rivals: Results, owner: np.ndarray, settings: Sett
     margin = np.where(converged, DISTINCT_OBJECTIVE * settings.tolerance * abs(lowest), doubt)
     distinct = rivals.optimal & feasible & (value - lowest > margin + ZERO)
     apart = differences(rivals.totals, Totals(chosen.table[owner]), floors + ZERO)
-    distinct |= converged & (apart.max(axis=1) > DISTINCT_OUTCOME)
+    widest = np.maximum(apart, differences(Totals(chosen.table[owner]), rivals.totals, floors + ZERO)).max(axis=1)
+    distinct |= converged & (widest > DISTINCT_OUTCOME)
     seconds, efforts = rivals.second_objective.copy(), rivals.second_effort.copy()
     if len(rows := np.flatnonzero(distinct)):
         seconds[rows], efforts[rows] = value[rows], overall_effort(problem.take(rows), rivals.schedules[rows])
     second = least_of_each(owner, seconds)
     chosen.second_objective, chosen.second_effort = seconds[second], efforts[second]
+    # Of two optima that are as good as each other, rounding picks the answer, so its outcomes are no surer than that.
+    tied = (
+        converged
+        & (value - lowest <= settings.tolerance * abs(lowest))
+        & (widest > rivals.outcome_error + chosen.outcome_error[owner])
+    )
+    np.fmax.at(chosen.play, owner[tied], (widest + rivals.outcome_error)[tied])
     chosen.bottomless = np.bincount(owner, rivals.bottomless) > 0
     return chosen
 
@@ -50,7 +59,7 @@ def restart(
     """Solve `rows`, which may repeat, again from `starts`, and keep the best answer of each. Updates `results`."""
     if not len(rows):
         return
-    some = problem.take(rows)
+    starts = adopted(some := problem.take(rows), starts, settings)
     descent = descend(some, starts, settings, COARSE, first_methods(some, settings))
     again = settle(some, starts, settings, floors[rows], descent.methods)
     again.iterations += results.iterations[rows]
@@ -60,7 +69,8 @@ def restart(
 
 
 def promises_more(problem: Problem, starts: Schedules, known: np.ndarray, settings: Settings) -> np.ndarray:
-    """Where a descent from `starts`, in place, may end below the best optimum `known`, or between it and the next."""
+    """Where a descent from `starts` may end below the best optimum `known`, or between it and the next."""
+    starts = adopted(problem, starts, settings)
     found = descend(problem, starts, settings, COARSE, first_methods(problem, settings), SWEEP).outcome
     value, (best, second) = found[:, OBJECTIVE], known.T
     margin = settings.tolerance * abs(best) + ZERO

@@ -60,6 +60,12 @@ def effort(table: np.ndarray) -> np.ndarray:
     return (table[:, STOP] - table[:, START]) * table[:, LEVELS].mean(axis=1)
 
 
+def is_uneven(problem: Problem, chosen: np.ndarray) -> np.ndarray:
+    """The rows whose schedule in `chosen` uses some of their free controls more than others."""
+    levels = chosen[:, LEVELS]
+    return np.asarray(levels.max(1, initial=0, where=problem.free) > levels.min(1, initial=1, where=problem.free))
+
+
 class _Work(NamedTuple):
     table: np.ndarray
     ends: np.ndarray  # (row, 2 × control): at rest, and at full effort

@@ -45,6 +45,11 @@ def _search(problem: Problem, mesh: Schedules, settings: Settings, floors: np.nd
     first, second = (on_mesh(problem, mesh, table[FULL * full]) for full in (nearer, ~nearer))
     known = Known(optima.descend(everyone, first).copy(), first.nodes)
     reached = np.fmin(known.objective, optima.descend(everyone, second, known))
+    # Where one control is far dearer than another, both of those starts are far from using the cheap one alone.
+    if len(rows := np.flatnonzero(simple_schedules.is_uneven(problem, best))):
+        third, own = (each.take(rows) for each in (mesh, first))
+        third = on_mesh(problem.take(rows), third, best[rows])
+        reached[rows] = np.fmin(reached[rows], optima.descend(rows, third, Known(known.objective[rows], own.nodes)))
 
     beaten = ~(reached <= lowest + NOISE * abs(lowest))
     suspect, room = beaten | optima.doubtful() | valleys.may_have_more(problem, values), valleys.has_room(problem)
@@ -58,9 +63,7 @@ def _search(problem: Problem, mesh: Schedules, settings: Settings, floors: np.nd
     # The first mesh may have misled a descent. So where a simple schedule seemed better, it gets a mesh of its own.
     value = np.where(over_cap(problem, results.totals), np.inf, results.objective)
     if len(rows := np.flatnonzero(value > lowest + settings.tolerance * abs(lowest) + ZERO)):
-        some = problem.take(rows)
-        start = refitted(some, on_mesh(some, mesh.take(rows), best[rows]), settings)
-        restart(problem, results, rows, start, settings, floors)
+        restart(problem, results, rows, on_mesh(problem.take(rows), mesh.take(rows), best[rows]), settings, floors)
     return results
 
 
