@@ -12,7 +12,7 @@ from bednet.model.definition import Model
 from bednet.optimise import batch
 from bednet.optimise.batch import DEFAULTS, Starts, floors_from, optimise
 from bednet.optimise.local import descent
-from bednet.optimise.mesh import first, refining, rounds, splitting
+from bednet.optimise.mesh import first, refining, splitting, traps
 from bednet.optimise.search import valleys
 from bednet.simulate import meshes
 from bednet.simulate.problem import Problem
@@ -34,12 +34,10 @@ REMEDIES = {
     "newton": (descent, "NEWTON_STATES", 0),
     "collocation": (descent, "COLLOCATION_SIZE", 0),
     "corners": (splitting, "MOST_CORNERS", -1),
-    "jumps": (rounds, "MOVES", 0),
+    "jumps": (traps, "MOVES", 0),
     "anticipation": (refining, "FORETOLD", np.inf),
-    "flat_traces": (rounds, "_flat_traces", lambda *_: np.zeros(0, int)),
-    "traces": (rounds, "TRACE_ROUND", -1),
     "rescues": (first, "RESCUES", ()),
-    "stretching": (rounds, "STRETCHES", 0),
+    "stretching": (traps, "STRETCHES", 0),
     "wider_search": (valleys, "search_widely", _no_wider_search),
     "distant_levels": (batch, "jump_where_better", _nothing),
     "subsets": (batch, "restart_losers", _nothing),

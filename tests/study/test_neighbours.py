@@ -5,10 +5,12 @@ import pytest
 import xarray as xr
 
 import bednet
+from bednet.optimise.batch import optimise
+from bednet.optimise.solutions import Starts
 from bednet.study import neighbours
 from bednet.study.designs import sweep_design
 from bednet.study.loading import load_study
-from tests.optimise.zoo import problem
+from tests.optimise.zoo import load, problem
 
 # x is the mean level. At the first width the well is found; at the others it is too narrow for any simple schedule.
 WELL = "-exp(-((x - 0.5137) / width)^2) - 0.5 * (2 * x - 1)^2"
@@ -39,3 +41,12 @@ def test_a_valley_found_at_one_point_is_found_at_its_neighbour_in_any_chunks(nar
     xr.testing.assert_allclose(narrowing("chunk_size: 1", 2), whole, rtol=1e-12)
     with mock.patch.object(neighbours, "FARTHEST", 0):
         assert narrowing().objective.sel(width=0.0003).item() == pytest.approx(-0.5, abs=1e-4)
+
+
+def test_a_start_from_other_parameters_meets_this_points_own_pulse():
+    """On the donor's mesh the pulse at t = 0.55 would fall between two nodes, and its cost of 1 would vanish."""
+    rate = "u^2 + (1 - u)^2 + exp(-((t - when) / 1e-4)^2) / (1e-4 * sqrt(pi))"
+    model = load(problem(1, "x: 0", "u: {}", "x: u", rate, parameters="{when: 0.31}"))
+    starts = Starts(np.zeros(1, int), np.zeros(1, int), optimise(model, {}, [("u",)]).schedules)
+    found = optimise(model, {"when": 0.55}, [("u",)], starts=starts).arrays
+    assert found["converged"].all() and found["objective"].item() == pytest.approx(1.5, rel=1e-4)

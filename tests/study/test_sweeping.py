@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import bednet
-from bednet.study import chunking, solving
+from bednet.study import batches, chunking
 from bednet.study.failures import describe
 
 PRICES = "parameters: {price: 2}\noutcomes: {money: price * ill_days}\n"
@@ -49,14 +49,14 @@ def test_cores_change_nothing_and_chunks_nothing_beyond_tolerance(write, monkeyp
 
 
 def test_sweeping_a_price_repeats_no_optimisation(write, monkeypatch):
-    solved, optimise = [], solving.optimise
+    solved, optimise = [], batches.optimise
 
     def counting(*arguments):
         solutions = optimise(*arguments)
         solved.append(solutions.data["objective"].size)
         return solutions
 
-    monkeypatch.setattr(solving, "optimise", counting)
+    monkeypatch.setattr(batches, "optimise", counting)
     grid = bednet.sweep(write(PRICES + "sweep: {price: {linear: [1, 9], n: 9}, B: [1, 2]}"))
     assert (grid["money"].size, sum(solved)) == (72, 8)
 

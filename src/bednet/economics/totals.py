@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bednet.economics.dominance import ROUNDING, TRACE, Estimate
+from bednet.optimise.measures import AVERTED
 from bednet.study.definition import Study
 from bednet.study.failures import infeasible
 from bednet.study.sections.economics import CURRENT_PRACTICE
@@ -14,7 +15,6 @@ BUDGET_AXIS = "budget"
 AT_THE_CAP = 1e-3  # spending this near to the cap, as a share of it, has used it up
 TOLERANCE = "solver_tolerance"  # a variable of the sweep, once some of its solves have been tightened
 ERRORS = ("outcome_error", "residual", "error")
-AVERTED = 0.1  # the solver measures an outcome's error against this share of its value under `none`, or its own
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import xarray as xr
 from bednet import activity
 from bednet.model.definition import Model, Strategy
 from bednet.optimise import verdicts
+from bednet.optimise.measures import AVERTED, VANISHED
 from bednet.optimise.mesh.first import fitted, held_at
 from bednet.optimise.mesh.rounds import settle
 from bednet.optimise.paper_schemes import solve_by_scheme
@@ -25,7 +26,7 @@ from bednet.optimise.search.rivals import efforts, promises_more, restart
 from bednet.optimise.search.starts import solve_all
 from bednet.optimise.search.subsets import restart_losers
 from bednet.optimise.settings import Settings, constant_levels
-from bednet.optimise.solutions import AVERTED, Cap, Solutions, Starts, count_points, labelled
+from bednet.optimise.solutions import Cap, Solutions, Starts, count_points, labelled
 from bednet.optimise.switches import switching_times
 from bednet.simulate import meshes, stepping
 from bednet.simulate.paths import trajectories
@@ -34,9 +35,6 @@ from bednet.simulate.schedules import Schedules
 from bednet.simulate.stiff import needs_course, rescued
 
 DEFAULTS = Settings()
-VANISHED = (
-    1e-6  # the error of an objective that control brings to 0 counts against this share of its value under `none`
-)
 PLAN_STEPS = 50  # a plan stores its nodes and not its steps, and bounds its own batches
 
 

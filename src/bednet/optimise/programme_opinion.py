@@ -13,6 +13,7 @@ from bednet.optimise.direct.mesh import Mesh
 from bednet.optimise.direct.replay import replay
 from bednet.optimise.direct.scenario import Scenario
 from bednet.optimise.direct.solving import scenario_of, solve_directly, typical_sizes
+from bednet.optimise.measures import INFEASIBLE
 from bednet.optimise.opinions import AGREES, DIFFERS, NO_ANSWER, REPLAY_AGREES
 from bednet.optimise.second_opinion import Opinion, judged
 from bednet.optimise.settings import Settings
@@ -71,7 +72,7 @@ def programme_opinion(
 
 
 def is_infeasible(status: str) -> bool:
-    return status.startswith(("infeasible", "over budget"))
+    return status.startswith(INFEASIBLE)
 
 
 def _by_scipy(scenario: Scenario, nodes: np.ndarray, settings: Settings) -> tuple[np.ndarray, bool]:

@@ -7,13 +7,14 @@ import numpy as np
 from bednet.optimise.direct.rounds import MOST_UNKNOWNS
 from bednet.optimise.local import collocation
 from bednet.optimise.local.descent import FINE
-from bednet.optimise.mesh import accuracy
 from bednet.optimise.opinions import AGREES, DIFFERS, NO_ANSWER, SAME_OBJECTIVE
 from bednet.optimise.search.starts import solve_all
 from bednet.optimise.settings import Settings
 from bednet.simulate import meshes
+from bednet.simulate.passes import SMALLEST_CONTROL
 from bednet.simulate.problem import Problem
 from bednet.simulate.schedules import Schedules
+from bednet.simulate.totals import totals as run
 
 # In tolerances: each method may be one off in the objective. Outcomes may differ as they may from the reference optima.
 OBJECTIVE, OUTCOMES = 2, 50
@@ -35,7 +36,7 @@ def second_opinion(
 
     Collocation starts from half effort, which may lead to a better optimum, and from the optimum itself.
     """
-    floors = np.maximum(floors, accuracy.traces(problem, optimum)[0])
+    floors = np.maximum(floors, _traces(problem, optimum))
     if settings.method == "collocation":
         other = solve_all(problem, settings.model_copy(update={"method": "auto"}), floors[None])
         return judged(list(other.totals.values[other.converged]), totals, floors, settings)
@@ -54,6 +55,18 @@ def second_opinion(
         if opinion.verdict == AGREES:
             break
     return opinion
+
+
+def _traces(problem: Problem, mesh: Schedules) -> np.ndarray:
+    """Floors for outcomes that are 0 at rest: their totals under the least effort that is told from none.
+
+    An interior-point method leaves such a trace of every control.
+    """
+    none, trace = (
+        np.nan_to_num(run(problem, meshes.with_levels(problem, mesh, problem.effort(share))).gross[0], posinf=0)
+        for share in (0, SMALLEST_CONTROL)
+    )
+    return np.r_[0, np.where(none == 0, trace, 0)[1:]]
 
 
 def _thinned(schedule: Schedules, horizon: float) -> Schedules:

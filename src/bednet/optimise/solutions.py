@@ -12,8 +12,6 @@ from bednet.model.definition import Strategy, strategy_name
 from bednet.optimise.lazy_schedules import LazySchedules
 from bednet.simulate.schedules import Schedules
 
-AVERTED = 0.1  # an outcome is compared with its value under `none`, so its error counts against this share of that
-
 Cap = tuple[str, Any] | None  # an outcome, and its limit: a number, or an array with one entry a point
 
 

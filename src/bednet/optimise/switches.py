@@ -20,10 +20,11 @@ def switching_times(problem: Problem, optima: LazySchedules, solved: np.ndarray)
         return None
     schedules, counts = optima.take(), np.zeros(problem.linear.shape, np.int64)
     wanted = np.ascontiguousarray(np.stack([problem.linear & solved[:, None], problem["low"], problem["high"]], axis=2))
-    times = np.empty(len(schedules.nodes) * counts.shape[1])
+    times = np.empty(len(schedules.nodes) * len(problem.model.controls))
     _find(schedules.offsets, schedules.nodes, wanted, float(problem.model.horizon), counts, times)
-    table = np.full((*counts.shape, counts.max(initial=1)), np.nan)
-    table[np.arange(table.shape[2]) < counts[..., None]] = times[: counts.sum()]
+    used = np.arange(counts.max(initial=1)) < counts[..., None]
+    table = np.full(used.shape, np.nan)
+    table[used] = times[: counts.sum()]
     return table
 
 

@@ -12,6 +12,9 @@ from bednet.optimise.settings import Settings
 from bednet.simulate.problem import Problem
 from bednet.simulate.stepping import BLOW_UP, MAX_STEPS, UNDEFINED
 
+PULSES = 10  # tolerances that fast switching must promise, before it is worth a warning
+IDLE = 1e-6  # controls this near rest are what a barrier leaves of no effort
+
 
 def variables(problem: Problem, results: Results, settings: Settings) -> dict[str, np.ndarray]:
     """Totals, and the verdict on them."""
@@ -25,7 +28,7 @@ def variables(problem: Problem, results: Results, settings: Settings) -> dict[st
     for row in np.flatnonzero(results.totals.negative[:, 0] >= 0):
         state, time = results.totals.negative[row]
         warning[row] = f"negative compartment: {_name(problem, int(state))} is below 0 at t = {time:.4g}"
-    for row in np.flatnonzero(converged & (results.gap > 10 * settings.tolerance) & (warning == "")):
+    for row in np.flatnonzero(converged & (results.gap > PULSES * settings.tolerance) & (warning == "")):
         warning[row] = f"pulses may do better: switching rapidly between levels could gain up to {results.gap[row]:.1%}"
     for row in np.flatnonzero(converged & (results.play > OUTCOMES * settings.tolerance) & (warning == "")):
         warning[row] = f"flat optimum: a schedule that is as good changes an outcome by {results.play[row]:.1%}"
@@ -69,7 +72,7 @@ def diagnostics(problem: Problem, results: Results, settings: Settings) -> dict[
         # Where the cap forbids all effort, any large multiplier will do, so none is the price.
         schedules = results.schedules.take()
         effort = abs(schedules.nodes[:, 1:] - np.repeat(problem.resting, schedules.steps + 1, axis=0))
-        idle = np.maximum.reduceat(effort.max(axis=1, initial=0), schedules.offsets[:-1]) < 1e-6
+        idle = np.maximum.reduceat(effort.max(axis=1, initial=0), schedules.offsets[:-1]) < IDLE
         known = results.converged & ~over_cap(problem, results.totals) & ~(idle & (schedules.multiplier > 0))
         found["shadow_price"] = np.where(known, schedules.multiplier, np.nan)
     return found

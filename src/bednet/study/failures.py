@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from bednet.errors import shortened
+from bednet.optimise.measures import INFEASIBLE
 
 MOST_CAUSES = 6
-INFEASIBLE = ("over budget", "infeasible")  # how the status starts where no schedule keeps within the limits
 
 
 def infeasible(statuses: np.ndarray) -> np.ndarray:

@@ -7,12 +7,12 @@ import numpy as np
 from bednet.optimise.batch import simulate
 from bednet.simulate.problem import take
 from bednet.study import grid
+from bednet.study.batches import with_given
 from bednet.study.blocks import Block, Totals, joined
 from bednet.study.chunking import BATCH_SECONDS, FEWEST_BATCH_ROWS, Chunks, cut, pass_seconds
 from bednet.study.designs import Design
 from bednet.study.progress import Progress, spread
 from bednet.study.replays import Run, replayed
-from bednet.study.solving import with_given
 
 _CHECKS = ("converged", "status", "error", "outcome_error", "solver_warning")
 

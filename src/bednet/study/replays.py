@@ -7,10 +7,10 @@ import numpy as np
 
 from bednet.simulate.problem import take
 from bednet.simulate.schedules import Schedules
+from bednet.study.batches import followed
 from bednet.study.blocks import HORIZON, Block
 from bednet.study.designs import Design
 from bednet.study.packages import expressions
-from bednet.study.solving import followed
 
 Arrays = dict[str, np.ndarray]
 

@@ -8,6 +8,7 @@ import pytest
 
 import bednet
 from bednet.optimise.batch import optimise
+from bednet.optimise.settings import Settings
 from benchmarks import campaign
 from benchmarks.peer import Method, Peer
 from tests.optimise.zoo import load, problem
@@ -40,3 +41,10 @@ def test_a_control_rests_at_its_baseline_where_it_has_no_effect(method):
     assert found.converged
     assert found.u.sel(time=slice(0.1, 0.9)).values == pytest.approx(1, abs=1e-5)
     assert set(found.u.sel(time=slice(1.15, 2)).values) == {0.25}
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-2])
+def test_a_cap_is_kept_at_a_loose_tolerance_too(tolerance):
+    caps = np.geomspace(300, 3000, 16)
+    found = optimise(VILLAGE, {}, [ALL], Settings(tolerance=tolerance), ("money", caps)).data
+    assert found.converged.all() and (found.money <= caps * (1 + 1e-5)).all()

@@ -43,9 +43,26 @@ def test_a_drug_round_of_one_day_in_five_years_counts_under_control():
 
 
 @pytest.mark.long
-def test_one_pulse_that_is_worth_next_to_nothing_makes_a_flat_optimum_and_no_failure():
+def test_one_pulse_that_is_worth_next_to_nothing_is_no_failure():
     """At these prices, the best schedule sprays for ten hours in six years."""
-    case = CASES["seasonal"]
-    found = bednet.sweep(case.along([(2, 0, 7)])).isel(strategy=-1).squeeze()
-    assert found.converged and found.solver_warning.item().startswith("flat optimum")
+    found = bednet.sweep(CASES["seasonal"].along([(2, 0, 7)])).isel(strategy=-1).squeeze()
+    assert found.converged and found.outcome_error < 0.01
     assert found.error < 1e-6 and 0 < found.c_irs < 1e-3 * found.c_nets and found.solver_steps < 6000
+
+
+def test_a_jump_on_whose_time_little_depends_is_not_trapped_between_nodes():
+    """With u = 1 from the time s, the objective is 1 + (s - 0.5)^2 / 200 - c (1 - s) / 100, so x = 1 - s = 0.5 + c."""
+    final = "9 / 8 - 0.495 * (x - 0.5)^2 - c * x / 100"
+    more = {"terminal_cost": final, "parameters": "{c: 0}", "outcomes": "{used: u}"}
+    c = np.random.default_rng(0).uniform(-0.2, 0.2, 40)
+    found = optimise(load(problem(1, "x: 0", "u: {}", "x: u", "(0.5 - t) * u", **more)), {"c": c}, [("u",)]).data
+    assert found.converged.all() and (found.outcome_error < 1e-2).all()
+    assert (abs(found.used / (0.5 + c) - 1) <= found.outcome_error).all()
+
+
+def test_the_infections_of_a_cheap_controls_last_instants_are_counted():
+    """The control lets go over the last W / F of the time. That lets W / 2 through, while S stays near 1."""
+    more = {"parameters": "{F: 1, W: 0.004}", "outcomes": "{infections: F * (1 - u) * S}"}
+    text = problem(1, "S: 1", "u: {}", "S: -F * (1 - u) * S", "1 - S + W * u^2 / 2", **more)
+    found = optimise(load(text), {"F": np.geomspace(5, 200, 30)}, [("u",)]).data
+    assert found.converged.all() and (abs(found.infections - 0.002) <= 0.1 * found.outcome_error).all()

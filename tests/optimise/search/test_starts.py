@@ -49,3 +49,18 @@ def test_a_narrow_valley_between_the_two_extremes_is_found():
 def test_a_problem_with_one_optimum_names_no_other():
     found = bednet.solve("vivax")
     assert not found.starts_disagree and np.isnan(found.second_objective) and np.isnan(found.second_effort)
+
+
+def test_a_single_solve_finds_the_optimum_that_leans_on_the_cheap_control():
+    """From no effort and from full effort, descent ends a tenth above what the first control achieves alone."""
+    model = bednet.load_model("saturated")
+    values = {name: column[[245, 1547, 1611]] for name, column in campaign.draw(model, 2000, seed=7).items()}
+    both, alone = (optimise(model, values, [strategy]).arrays["objective"] for strategy in (("u", "v"), ("u",)))
+    assert (both < alone).all()
+
+
+def test_outcomes_are_no_surer_than_the_choice_between_two_optima_that_are_as_good():
+    more = {"terminal_cost": "1 + (x - 0.2)^2 * (x - 0.8)^2 * 100", "outcomes": "{used: u}"}
+    found = bednet.solve(load(problem(1, "x: 0", "u: {}", "x: u", "(u - 0.5)^2", **more)))
+    assert found.converged and found.outcome_error > 0.5
+    assert found.solver_warning.item().startswith("flat optimum")

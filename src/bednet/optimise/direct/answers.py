@@ -8,6 +8,7 @@ from bednet.optimise.direct.replay import Path, replay
 from bednet.optimise.direct.rounds import Optimum, Yardsticks
 from bednet.optimise.direct.scenario import BUDGET, Limit, Scenario
 from bednet.optimise.direct.starts import SHAPES, shaped
+from bednet.optimise.measures import INFEASIBLE
 
 ZERO = 1e-12  # objectives as close as this are equal
 SLACK = 1e-6  # a limit whose price, times its size, is less of the objective does not bind
@@ -40,7 +41,7 @@ def guarded(answer: Answer, simplest: list[Path], sticks: Yardsticks) -> Answer:
     """Nothing counts as the optimum, or as infeasible, if a simple schedule does better."""
     for lowest in (path.totals[0] for path in simplest[:1]):
         beaten = answer.converged and answer.totals[0] > lowest + 2 * sticks.settings.tolerance * abs(lowest) + ZERO
-        if beaten or answer.status.startswith(("infeasible", "over budget")):
+        if beaten or answer.status.startswith(INFEASIBLE):
             return replace(
                 answer, status=f"not optimal: collocation misses a simple schedule that reaches {lowest:.6g}"
             )

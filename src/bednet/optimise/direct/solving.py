@@ -21,9 +21,10 @@ from bednet.optimise.direct.rounds import (
 )
 from bednet.optimise.direct.scenario import Scenario
 from bednet.optimise.direct.starts import SHAPES, Horizons, first_times, shaped, simple, without_each
+from bednet.optimise.measures import AVERTED
 from bednet.optimise.settings import Settings
 
-AVERTED, TRACE = 0.1, 1e-3  # errors count against at least these shares of a total at rest, and at half effort
+TRACE = 1e-3  # errors count against at least this share of a total at half effort
 RIVALS, MOST_RIVALS = 0.02, 3  # optima this close to the best on a coarse mesh may overtake it, and are refined too
 DISTINCT_OBJECTIVE, DISTINCT_OUTCOME = 5e-3, 0.1  # optima that differ by less on their coarse meshes are one
 FAR = 0.25  # of full effort: simple schedules this far apart may lie in different valleys

@@ -30,6 +30,19 @@ BACKTRACKS = 12
 # On a singular arc, a zigzag from node to node adds nothing over any step, and would be free. So a control with little
 # or no curvature pays for its changes: about what a jump loses anyway by taking a whole step, and so ever less.
 TENSION = 0.2
+TAUT = 0.1  # of the curvature that would make a control's whole range cost its worth: less than this is little
+# The cap's first penalty, in objectives for a miss of its size. It grows by a factor where a barrier's round leaves
+# this share of the miss, and the cap is hopeless once it has grown this many times (Nocedal and Wright 2006, ch. 17).
+FIRST_PENALTY, STIFFER, SLOW, MOST_PENALTY = 100.0, 10.0, 0.25, 1e8
+FASTEST, SLOWEST = 0.02, 0.15  # the barrier falls by its own square root, within these factors
+# Damping rises where the line search cuts a step below SHORT, by more where it fails, and falls after a LONG step.
+SHORT, LONG, HARDER, MUCH_HARDER, EASIER = 0.1, 0.4, 5.0, 50.0, 0.2
+LEAST_DAMPING, MOST_DAMPING = 1e-12, 1e20  # below it is none, and above it no step moves a control
+SUFFICIENT, SHRINK = 1e-4, 0.45  # Armijo's rule, with the usual constants
+NOISE = 1e-12  # the objective's relative rounding error
+STUCK_OPTIMAL = 0.02  # of the tolerance: a residual that is enough even though the barrier has not settled
+SNAP, SNAP_LENGTH = 1e-6, 100.0  # a control this near a bound goes onto it, if this many updates would take it there
+LEAST_DUAL, MOST_DUAL = 0.1, 1e8  # a bound's multiplier stays within these multiples of its central value
 
 
 class _Work(NamedTuple):
@@ -77,8 +90,8 @@ def _newton(e: Engine, batch: Batch, w: _Work, r: Riccati, tolerance: float, lim
         mu, damping = where(fresh, barrier, mu), where(fresh, 0.0, damping)
         iterations, centred = where(fresh, 1.0, iterations + 1.0), centred & ~fresh
 
-        rho = where(fresh, 100.0 * magnitude / (e.cap[1] * e.cap[1]), rho)
-        rho_limit, missed = where(fresh, 1e8 * rho, rho_limit), where(fresh, math.inf, missed)
+        rho = where(fresh, FIRST_PENALTY * magnitude / (e.cap[1] * e.cap[1]), rho)
+        rho_limit, missed = where(fresh, MOST_PENALTY * rho, rho_limit), where(fresh, math.inf, missed)
         excess = e.path[steps, 0, e.n - 1] - e.cap[0]
         miss = abs(maximum(excess, -e.slots[MULTIPLIER] / rho)) / e.cap[1]
         price, _ = _penalty(e, rho, e.path[steps, 0])
@@ -88,28 +101,28 @@ def _newton(e: Engine, batch: Batch, w: _Work, r: Riccati, tolerance: float, lim
         residual, gain = optimality(e, steps, w.slope, w.curvature, w.inverse)
 
         settled = centred & (mu <= FINAL_BARRIER) & (miss <= CAP_TOLERANCE)
-        hopeless = ~finite(objective) | (iterations >= limit) | (damping > 1e20) | (rho > rho_limit)
+        hopeless = ~finite(objective) | (iterations >= limit) | (damping > MOST_DAMPING) | (rho > rho_limit)
         # An infinite slope at a bound, as of sqrt(u), can keep the barrier from settling at a point that is optimal.
-        settled |= hopeless & (miss <= CAP_TOLERANCE) & (residual <= 0.02 * tolerance)
+        settled |= hopeless & (miss <= CAP_TOLERANCE) & (residual <= STUCK_OPTIMAL * tolerance)
         converged = settled & (residual <= tolerance) & (gain <= GAIN * tolerance * magnitude)
         done = converged | hopeless
         e.slots[MULTIPLIER] = where(centred | done, price, e.slots[MULTIPLIER])
-        rho = where(centred & (miss > CAP_TOLERANCE) & (miss > 0.25 * missed), 10.0 * rho, rho)
+        rho = where(centred & (miss > CAP_TOLERANCE) & (miss > SLOW * missed), STIFFER * rho, rho)
         missed = where(centred, miss, missed)
-        mu = where(centred, maximum(mu * minimum(maximum(sqrt(mu), 0.02), 0.15), 1e-24), mu)
+        mu = where(centred, maximum(mu * minimum(maximum(sqrt(mu), FASTEST), SLOWEST), 1e-24), mu)
 
         finish(e, e.t[steps], e.path[steps, 0])
         price, penalty = _penalty(e, rho, e.path[steps, 0])
         e.costate[e.n - 1] += price
         total = _barrier(e, w, r, steps, mu, damping)
         slope, raised = backward_pass(e, r, steps, where(price > 0.0, rho, 0.0))
-        noise = 1e-12 * (magnitude + price * e.cap[1])
+        noise = NOISE * (magnitude + price * e.cap[1])
         length = _search(e, w, r, steps, ~done & (e.slots[JOB] >= 0.0), objective + penalty + noise, slope, mu, rho)
         _move(e, w, steps, length > 0.0, mu)
         centred = (length > 0.0) & ~raised & (-slope <= mu * total + noise) & (damping <= maximum(100.0 * mu, 1e-6))
-        eased = where(damping > 1e-12, 0.2 * damping, 0.0)
-        harder = maximum(where(length > 0.0, 5.0, 50.0) * damping, minimum(mu, 1e-3) + 1e-10)
-        damping = where(raised | (length < 0.1), harder, where(length > 0.4, eased, damping))
+        eased = where(damping > LEAST_DAMPING, EASIER * damping, 0.0)
+        harder = maximum(where(length > 0.0, HARDER, MUCH_HARDER) * damping, minimum(mu, 1e-3) + 1e-10)
+        damping = where(raised | (length < SHORT), harder, where(length > LONG, eased, damping))
 
         if some(done):
             _snap(e, w, steps, converged)
@@ -164,7 +177,7 @@ def _scale(e: Engine, w: _Work, r: Riccati, steps: int, fresh: Lane, mu: Lane, m
         for k in range(steps + 1):
             share = (e.t[min(k + 1, steps)] - e.t[k]) / (e.horizon * reach * reach)
             own, later = w.curvature[k, j], min(k + 1, steps)
-            taut = movable(e, later, j) & (own >= 0.0) & (own <= 0.1 * stake * share)
+            taut = movable(e, later, j) & (own >= 0.0) & (own <= TAUT * stake * share)
             tension = where(taut, TENSION * stake * share * share * reach * reach, 0.0)
             tension = r.tension[k, j] = where(fresh, tension, minimum(tension, r.tension[k, j]))
             w.slope[k, j] -= tension * (e.u[later, j] - e.u[k, j])
@@ -211,10 +224,10 @@ def _search(
             change += _next_controls(e, w, r, k + 1, steps, length, mu)
             advance(e, e.t[k], e.h[k], e.path[k], w.trial[k], w.trial[k + 1], e.path[k + 1, 0])
         value = finish(e, e.t[steps], e.path[steps, 0]) + _penalty(e, rho, e.path[steps, 0])[1] + change
-        found = going & finite(value) & (value <= merit + 1e-4 * length * slope)
+        found = going & finite(value) & (value <= merit + SUFFICIENT * length * slope)
         if not some(going & ~found):
             break
-        length = where(found, length, 0.45 * length)
+        length = where(found, length, SHRINK * length)
     return where(found, length, 0.0)
 
 
@@ -260,7 +273,7 @@ def _move(e: Engine, w: _Work, steps: int, moving: Lane, mu: Lane) -> None:
 @inlined
 def _multiplier(multiplier: Lane, weight: Lane, slack: Lane, change: Lane) -> Lane:
     central = weight / (slack + change)
-    return minimum(maximum((weight - multiplier * change) / slack, 0.1 * central), 1e8 * central)
+    return minimum(maximum((weight - multiplier * change) / slack, LEAST_DUAL * central), MOST_DUAL * central)
 
 
 @helper
@@ -269,6 +282,6 @@ def _snap(e: Engine, w: _Work, steps: int, converged: Lane) -> None:
     for j in range(e.m):
         for k in range(steps + 1):
             u = e.u[k, j]
-            aim = clipped(e, u - 100.0 * w.slope[k, j] * w.inverse[k, j], j)
+            aim = clipped(e, u - SNAP_LENGTH * w.slope[k, j] * w.inverse[k, j], j)
             bound = (aim <= e.low[j]) | (aim >= e.high[j])
-            e.u[k, j] = where(converged & movable(e, k, j) & bound & (abs(aim - u) < 1e-6 * w.reach[j]), aim, u)
+            e.u[k, j] = where(converged & movable(e, k, j) & bound & (abs(aim - u) < SNAP * w.reach[j]), aim, u)

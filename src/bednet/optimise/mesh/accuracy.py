@@ -11,13 +11,12 @@ import numpy as np
 
 from bednet.optimise.local.descent import NEWTON, Conclusion
 from bednet.optimise.local.outcome import OBJECTIVE, RESIDUAL
+from bednet.optimise.measures import CANCELLED
 from bednet.optimise.mesh.splitting import Finer, changes
 from bednet.optimise.settings import Settings
-from bednet.simulate import meshes
-from bednet.simulate.passes import SMALLEST_CONTROL
 from bednet.simulate.problem import Problem
 from bednet.simulate.schedules import Schedules, offsets_of
-from bednet.simulate.totals import Totals, totals
+from bednet.simulate.totals import Totals
 
 # Multiples of the tolerance: for one step of the first mesh, for outcomes, and for a control's change over one step.
 STEP, OUTCOMES, SHAPE = 10, 20, 20
@@ -26,7 +25,6 @@ STEP, OUTCOMES, SHAPE = 10, 20, 20
 MESH_MARGIN, RESIDUAL_MARGIN = 2, 6
 LEAST_CLAIMED = 15  # tolerances. Under control, an estimate below this is more often luck than accuracy
 NO_JUMP = 1e-7  # less is only the tiny last step, in which a control falls to its final value
-CANCELLED = 1e-3  # a total whose gains and losses cancel is measured against this share of their sum
 ROUNDED = 0.3  # the share of what rounding off kinks does to the objective that counts as error
 
 
@@ -74,7 +72,7 @@ def compare(
     floors: np.ndarray,
     settings: Settings,
 ) -> Comparison:
-    errors, (change, jumps) = differences(before, after.totals, floors), changes(problem, coarse, fine)
+    errors, (change, jumps, steep) = differences(before, after.totals, floors), changes(problem, coarse, fine)
     if problem["kinks"].size:
         rounded = Totals(after.totals.table.copy())
         np.copyto(rounded.values[:, 0], after.outcome[:, OBJECTIVE], where=after.methods == NEWTON)
@@ -89,9 +87,7 @@ def compare(
     )
     errors[:, 1:] = np.maximum(MESH_MARGIN * errors[:, 1:] + left[:, None], least[:, None])
     change = np.maximum(change, jumps) / (SHAPE * settings.tolerance)
-    return Comparison(
-        coarse, *fine, before, after, errors, excess(errors, settings), loose > NO_JUMP, change, jumps > 0
-    )
+    return Comparison(coarse, *fine, before, after, errors, excess(errors, settings), loose > NO_JUMP, change, steep)
 
 
 def differences(coarse: Totals, fine: Totals, floors: np.ndarray) -> np.ndarray:
@@ -105,18 +101,3 @@ def excess(errors: np.ndarray, settings: Settings) -> np.ndarray:
     """The worst error as a multiple of what is allowed."""
     with np.errstate(over="ignore"):
         return np.maximum(errors[:, 0], errors[:, 1:].max(axis=1, initial=0) / OUTCOMES) / settings.tolerance
-
-
-def traces(problem: Problem, mesh: Schedules) -> np.ndarray:
-    """Floors for outcomes that are 0 at rest: their totals under the least effort that is told from none.
-
-    A trace of effort in a flat optimum would otherwise be refined without end.
-    """
-    found = np.zeros((len(problem), 1 + len(problem.model.outcomes)))
-    if problem.controlled.any():
-        none, trace = (
-            np.nan_to_num(totals(problem, meshes.with_levels(problem, mesh, problem.effort(share))).gross, posinf=0)
-            for share in (0, SMALLEST_CONTROL)
-        )
-        found[:, 1:] = np.where((none == 0) & problem.controlled[:, None], trace, 0)[:, 1:]
-    return found

@@ -22,7 +22,7 @@ def refitted(problem: Problem, schedules: Schedules, settings: Settings, other: 
 
 
 def adopted(problem: Problem, schedules: Schedules, settings: Settings) -> Schedules:
-    """Starts that were made for other parameters or controls: with this problem's forcing, and stable at full effort."""
+    """Starts made for other parameters or controls, with this problem's forcing, and stable at full effort."""
     return refitted(problem, meshes.with_forcing(problem, schedules), settings, problem.strong)
 
 

@@ -18,7 +18,7 @@ from bednet.simulate.totals import Totals, totals
 MOST_JUMPS = 6  # more are pulses, which have no best times
 PROBE = 0.4  # a trial moves a jump by this share of the shorter step beside it
 NOISE = 1e-14, 1e-10  # of the objective, with explicit and with implicit steps
-FARTHEST = 0.02  # of the horizon, in one move
+FARTHEST = 0.06  # of the horizon, in one move
 ROOM = 3  # a move stretches the mesh over this many times its length on each side
 
 
@@ -56,7 +56,7 @@ def probed(problem: Problem, pair: Comparison, rows: np.ndarray, floors: np.ndar
     after = np.where(np.diff(row, append=-1) != 0, problem.model.horizon - t[last], np.roll(before, -1))
     most = np.minimum(FARTHEST * problem.model.horizon, np.minimum(before, after) / ROOM)
     move = np.nan_to_num(np.clip(0.5 * probe * (earlier - later) / bend, -most, most))
-    effect = 0.5 * abs(move / probe) * differences(*found, floors[row])[:, 1:].max(axis=1, initial=0)
+    effect = 0.5 * abs(move / probe) * differences(found[0], found[1], floors[row])[:, 1:].max(axis=1, initial=0)
     return Jumps(row, t[first], t[last], move, np.nan_to_num(effect, posinf=0))
 
 

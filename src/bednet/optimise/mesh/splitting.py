@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bednet.compiler.jit import compiled, helper
+from bednet.simulate.meshes import LAYER
 from bednet.simulate.passes import SMALLEST_CONTROL
 from bednet.simulate.problem import Problem
 from bednet.simulate.schedules import Schedules, offsets_of
@@ -14,8 +15,10 @@ AT_BOUND = 2e-3  # of a control's size
 # Where a control meets a bound, its corner can hide inside a step of both meshes. The steps on each side of it are cut
 # into this many pieces, unless the most that could hide there is below this share of the control's integral.
 CORNER_PIECES, CORNER_AREA = 6, 1e-4
+LETS_GO = 0.1  # of its peak. A control that falls this fast in its last instants gets the pieces in any case
 MOST_CORNERS = 40  # steps. With more the control pulses, and halving shows the errors of enough of them
 STEEP = 0.25  # of a control's peak: a change in one step that counts as a jump
+RAMP = 0.01  # of the horizon: a control that would reach its peak sooner is jumping too, over several steps
 TRACE = 1e-6  # of its range: a mean effort below this is not told from none
 SWITCH_WEIGHT = 10  # a control that enters linearly jumps, and its change measures the error of a switching time
 
@@ -71,20 +74,21 @@ def _mark_corners(offsets: np.ndarray, nodes: np.ndarray, c: _Controls, pieces: 
             low, high, first, last = c.low[row, j], c.high[row, j], offsets[row], offsets[row + 1] - 1
             if low >= high:
                 continue
-            size = _sizes(nodes, first, last, c, row, j)[0]
+            size, peak, _ = _sizes(nodes, first, last, c, row, j)
             for k in range(first + 1, last):
                 u, t = nodes[k, 1 + j], nodes[k, 0]
                 fall, rise = abs(u - nodes[k - 1, 1 + j]), abs(nodes[k + 1, 1 + j] - u)
                 if fall + rise > 0 and min(u - low, high - u) < AT_BOUND * size and t < c.horizon:
                     slope = fall / (t - nodes[k - 1, 0]) + rise / (nodes[k + 1, 0] - t)
+                    lets_go = t > (1 - LAYER[0]) * c.horizon and fall + rise > LETS_GO * peak
                     for step in range(k - 1, k + 1):
                         length = nodes[step + 1, 0] - nodes[step, 0]
-                        if min(slope * length, high - low) * length > CORNER_AREA * size * c.horizon:
+                        if lets_go or min(slope * length, high - low) * length > CORNER_AREA * size * c.horizon:
                             pieces[step] = CORNER_PIECES
 
 
 def expected_changes(problem: Problem, coarse: Schedules) -> np.ndarray:
-    """The larger measure of `changes` for each step, as far as the bends and jumps of the coarse controls foretell it."""
+    """The larger measure of `changes` for each step, as the bends and jumps of the coarse controls foretell it."""
     found = np.zeros(len(coarse.nodes))
     _expect(coarse.offsets, coarse.nodes, _Controls.of(problem), found)
     return found
@@ -134,16 +138,16 @@ def _split(pieces: np.ndarray, places: np.ndarray, fine: np.ndarray, result: np.
         filled += pieces[k]
 
 
-def changes(problem: Problem, coarse: Schedules, fine: Finer) -> tuple[np.ndarray, np.ndarray]:
-    """Two measures of the step that starts at each coarse node, for the worst control.
+def changes(problem: Problem, coarse: Schedules, fine: Finer) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Two measures of the step that starts at each coarse node, for the worst control, and whether it is on a ramp.
 
     The first is the step's share of the horizon, times how far the control moved in it, relative to its size. The
     second is what its jumps would add to the control's integral, relatively, if they were half a fine step off: two
     meshes can put a jump at the same wrong time.
     """
-    found = np.zeros((2, len(coarse.nodes)))
+    found = np.zeros((3, len(coarse.nodes)))
     _changes(coarse.offsets, coarse.nodes, fine.places, fine.schedules.nodes, _Controls.of(problem), found)
-    return found[0], found[1]
+    return found[0], found[1], found[2] > 0
 
 
 @compiled
@@ -171,3 +175,5 @@ def _changes(
                 found[0, k] = max(found[0, k], length * move / (size * c.horizon))
                 if jumps > 0:
                     found[1, k] = max(found[1, k], 0.5 * jumps * share * length / area)
+                if jumps > 0 or abs(fine[at + pieces, 1 + j] - fine[at, 1 + j]) * RAMP * c.horizon > peak * length > 0:
+                    found[2, k] = 1.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from bednet import activity
 from bednet.model.definition import Model, Strategy
+from bednet.optimise.measures import INFEASIBLE
 from bednet.optimise.plans.answers import Answers, as_schedules, columns_of
 from bednet.optimise.plans.limits import BUDGET
 from bednet.optimise.plans.stages import replayed
@@ -16,7 +17,6 @@ from bednet.simulate.stiff import rescued
 from bednet.simulate.timelines import Calendar
 
 MOST_LEVELS = 500  # past this, dense quadratic programmes take longer than collocation's sparse ones
-_INFEASIBLE = ("infeasible", "over budget")
 _COPIED = ("status", "error", "outcome_error", "residual", "second_objective", "second_effort", "horizon")
 
 
@@ -40,7 +40,7 @@ def finish(
     points = len(found.status) // len(strategies)
     for row in np.flatnonzero(found.status != "converged").tolist() if settings.safeguarded else ():
         status, strategy = found.status[row], strategies[row // points]
-        if status.startswith(_INFEASIBLE):
+        if status.startswith(INFEASIBLE):
             continue
         point = {name: float(np.ravel(value)[row % points % np.size(value)]) for name, value in values.items()}
         straggler = status.startswith(("not optimal", "inaccurate")) and model.fits_sympy
@@ -52,7 +52,7 @@ def finish(
             answer = _collocated(model, own, point, strategy, settings, start)
             higher = answer.totals[0, 0] > found.totals[row, 0] + settings.tolerance * abs(answer.totals[0, 0])
             solved = answer.status[0] == "converged" and not (higher and status.startswith("inaccurate"))
-            if not straggler or solved or (answer.status[0].startswith(_INFEASIBLE) and not found.met[row]):
+            if not straggler or solved or (answer.status[0].startswith(INFEASIBLE) and not found.met[row]):
                 found.put([row], answer)
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from bednet.model.definition import Model
+from bednet.optimise.measures import CANCELLED, VANISHED
 from bednet.optimise.plans import limits as entries
 from bednet.optimise.plans.bounds import Bounds
 from bednet.optimise.plans.limits import Limits
@@ -16,8 +17,6 @@ from bednet.simulate.problem import take
 from bednet.simulate.schedules import Schedules
 from bednet.simulate.timelines import Calendar
 
-VANISHED = 1e-6  # of its largest value: what control brings to 0 is measured against this,
-CANCELLED = 1e-3  # or against this, if it takes both signs
 ROUNDING = 1e-15  # of the values: a limit as small as this is 0
 SPARE_PEAKS = 8  # that get gradients, beyond the number of levels; no more can bind at once
 MOST_PEAKS = 64

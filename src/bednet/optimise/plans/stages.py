@@ -8,6 +8,7 @@ import numpy as np
 
 from bednet import activity
 from bednet.model.definition import Model, Strategy
+from bednet.optimise.measures import AVERTED
 from bednet.optimise.mesh.accuracy import OUTCOMES
 from bednet.optimise.plans import kinks, knots
 from bednet.optimise.plans.answers import Answers
@@ -17,7 +18,6 @@ from bednet.optimise.plans.posed import Posed
 from bednet.optimise.plans.search import Found, Further, search
 from bednet.optimise.plans.sqp import INFEASIBLE, OPTIMAL
 from bednet.optimise.settings import Settings
-from bednet.optimise.solutions import AVERTED
 from bednet.simulate.schedules import Schedules
 from bednet.simulate.stops import stops
 from bednet.simulate.timelines import SEGMENTS

@@ -35,7 +35,7 @@ def best_of(problem: Problem, rivals: Results, owner: np.ndarray, settings: Sett
     margin = np.where(converged, DISTINCT_OBJECTIVE * settings.tolerance * abs(lowest), doubt)
     distinct = rivals.optimal & feasible & (value - lowest > margin + ZERO)
     apart = differences(rivals.totals, Totals(chosen.table[owner]), floors + ZERO)
-    widest = np.maximum(apart, differences(Totals(chosen.table[owner]), rivals.totals, floors + ZERO)).max(axis=1)
+    widest = apart.max(axis=1)
     distinct |= converged & (widest > DISTINCT_OUTCOME)
     seconds, efforts = rivals.second_objective.copy(), rivals.second_effort.copy()
     if len(rows := np.flatnonzero(distinct)):
@@ -48,7 +48,8 @@ def best_of(problem: Problem, rivals: Results, owner: np.ndarray, settings: Sett
         & (value - lowest <= settings.tolerance * abs(lowest))
         & (widest > rivals.outcome_error + chosen.outcome_error[owner])
     )
-    np.fmax.at(chosen.play, owner[tied], (widest + rivals.outcome_error)[tied])
+    tied &= ~(rivals.play > rivals.outcome_error)  # such a rival may be on its way to the best
+    np.fmax.at(chosen.play, owner[tied], np.minimum(widest + rivals.outcome_error, 1)[tied])
     chosen.bottomless = np.bincount(owner, rivals.bottomless) > 0
     return chosen
 
