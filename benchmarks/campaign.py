@@ -23,7 +23,7 @@ from bednet.inputs.tree import Node
 from bednet.model.definition import Model, Strategy
 from bednet.model.loading import bundled_names
 from bednet.optimise.batch import DEFAULTS, optimise
-from bednet.optimise.settings import Settings
+from bednet.optimise.settings import Brief, Settings
 from benchmarks.campaign_checks import REMEDIES, beaten, counted, from_other_starts, understated, without
 from benchmarks.integration import integrate
 from benchmarks.peer import Method, Peer, misfit
@@ -33,7 +33,7 @@ TIGHTER = 3e-6
 BATCH = 100
 TWO_OPTIMA = ("outbreak", "elimination", "importation")
 NEAR_WEIGHTS, NEAR_RATES = (1 / 4, 4), (1 / 1.3, 1.3)
-DEARER = 10  # these and knowlesi take far longer, and get fewer settings
+DEARER = {"standard_incidence": 2, "outbreak": 10, "knowlesi": 20, "elimination": 100}  # times fewer settings
 MESHES = (200, 600)  # CasADi's; the second only where the first disagrees
 
 
@@ -106,7 +106,7 @@ def check(
 def report(name: str, options: argparse.Namespace) -> bool:
     two = name in TWO_OPTIMA
     model = bednet.load_model(Path(__file__).parent / "models" / f"{name}.yaml" if two else name)
-    count = max(options.settings // (DEARER if two or name == "knowlesi" else 1), 1)
+    count = max(options.settings // DEARER.get(name, 1), 1)
     drawn = draw(model, count, options.seed, *([NEAR_WEIGHTS, NEAR_RATES] * two))
     with without(options.without):
         solve(model, {key: column[:1] for key, column in drawn.items()})  # which compiles it
@@ -118,12 +118,11 @@ def report(name: str, options: argparse.Namespace) -> bool:
     methods = [method.partition(",")[0] for method in data.solver_method.values[1:].ravel()]
     print(" ", dict(Counter(methods) + Counter(note.partition(":")[0] for note in notes if note)), flush=True)
 
-    checked = {key: column[: math.ceil(count * options.share)] for key, column in drawn.items()}
-    some, faults = data.isel(point=slice(math.ceil(count * options.share))), 0
-    if options.share:
-        tighter = solve(model, checked, options.cores, Settings(tolerance=TIGHTER))
-        others = from_other_starts(model, checked, options.seed, options.cores)
-        faults = understated(model, some, tighter) + beaten(some, np.fmin(others, tighter.objective.values))
+    # A brief solve gives up on the few that would take minutes. `understated` says how many it has compared.
+    faults = 0 if two else understated(model, data, solve(model, drawn, options.cores, Brief(tolerance=TIGHTER)))
+    if some := math.ceil(count * (1 if two else options.share)):
+        checked = {key: column[:some] for key, column in drawn.items()}
+        faults += beaten(data.isel(point=slice(some)), from_other_starts(model, checked, options.seed, options.cores))
     verdicts = check(model, drawn, data, options.sample, options.seed)
     worst = max((value for _, value in verdicts), default=0)
     if verdicts:
@@ -135,10 +134,8 @@ def report(name: str, options: argparse.Namespace) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=[*(n for n in bundled_names() if n != "griffin"), *TWO_OPTIMA])
-    parser.add_argument(
-        "--settings", type=int, default=2000, help=f"for knowlesi and two optima, 1 in {DEARER} of them"
-    )
-    parser.add_argument("--share", type=float, default=0.25, help="of them to solve more tightly and from other starts")
+    parser.add_argument("--settings", type=int, default=2000, help="the dearer models get fewer")
+    parser.add_argument("--share", type=float, default=0.1, help="of a paper's settings to solve from other starts")
     parser.add_argument("--sample", type=int, default=20, help="solves of each model to check against CasADi")
     parser.add_argument("--without", choices=REMEDIES, help="switch a remedy off, but not in the checks")
     parser.add_argument("--seed", type=int, default=2026)

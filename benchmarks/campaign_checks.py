@@ -61,6 +61,9 @@ def understated(model: Model, data: xr.Dataset, tighter: xr.Dataset) -> int:
     ratio = np.where(both, error / (data.outcome_error.values + tighter.outcome_error.values + 1e-12), 0)
     print(f"  Of {both.sum():,} solves at {both.shape[1]:,} settings, `outcome_error` is too small in", end=" ")
     print(f"{counted(ratio > 1)}; the true error is at most {ratio.max():.2f} of it")
+    if (ratio > 1).any():
+        apart = abs(own - true)[..., 0] / (scale[..., 0] + 1e-300)
+        print(f"  Their ratios: {np.sort(ratio[ratio > 1]).round(1)}; objectives within {apart[ratio > 1].max():.0e}")
     return int((ratio > 1).sum())
 
 
@@ -85,8 +88,11 @@ def from_other_starts(model: Model, drawn: dict[str, np.ndarray], seed: int, job
 
 
 def beaten(data: xr.Dataset, lowest: np.ndarray) -> int:
-    """The converged solves that another start, or a tighter solve, beats by more than both could be off."""
+    """The converged solves that another start beats by more than both could be off."""
     gain = np.nan_to_num(np.where(data.converged, 1 - lowest / data.objective.values, 0))
     found = gain > 2 * DEFAULTS.tolerance
-    print(f"  Another start does better in {counted(found)}; by at most {max(gain.max(), 0):.2%}", flush=True)
+    print(
+        f"  Of {found.size:,} solves, another start does better in {counted(found)}; by at most {max(gain.max(), 0):.2%}",
+        flush=True,
+    )
     return int(found.sum())

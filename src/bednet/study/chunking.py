@@ -23,6 +23,7 @@ BATCH_ROWS = 8192
 BATCH_STEPS = 300_000  # in the first meshes of its optimisations,
 BATCH_BYTES = 150e6  # which then need about this much memory
 BATCH_SECONDS = 5.0
+TEXTBOOK_BATCH_SECONDS = 15.0  # `solve_seconds` allows for their slow cases, and most take a tenth of it
 FEWEST_BATCH_ROWS = 32  # enough to fill the solver's vector lanes
 SPARE_SCHEDULE_BYTES = 500e6  # up to this, schedules are stored even though nothing needs them yet
 MANY_STATES = 200
@@ -152,7 +153,8 @@ def chunks_of(design: Design) -> Chunks:
 def batch_points(design: Design, points: int, threads: int, first_steps: Callable[[], float]) -> int:
     """The points in one call of the solver. Calls have a fixed cost, so they are few, and even among the threads."""
     rows = len(design.strategy_names)
-    longest = min(BATCH_ROWS, BATCH_SECONDS / solve_seconds(design)) / rows
+    seconds = TEXTBOOK_BATCH_SECONDS if is_textbook(design.core) else BATCH_SECONDS
+    longest = min(BATCH_ROWS, seconds / solve_seconds(design)) / rows
     if min(points, longest) * rows > FEWEST_BATCH_ROWS:
         longest = min(longest, BATCH_STEPS / first_steps() / max(rows - 1, 1))
     least = math.ceil(FEWEST_BATCH_ROWS / rows)

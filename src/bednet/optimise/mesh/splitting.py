@@ -18,7 +18,7 @@ CORNER_PIECES, CORNER_AREA = 6, 1e-4
 LETS_GO = 0.1  # of its peak. A control that falls this fast in its last instants gets the pieces in any case
 MOST_CORNERS = 40  # steps. With more the control pulses, and halving shows the errors of enough of them
 STEEP = 0.25  # of a control's peak: a change in one step that counts as a jump
-RAMP = 0.01  # of the horizon: a control that would reach its peak sooner is jumping too, over several steps
+RAMP = 0.01  # of the horizon: a linear control that would reach its peak sooner is jumping too, over several steps
 TRACE = 1e-6  # of its range: a mean effort below this is not told from none
 SWITCH_WEIGHT = 10  # a control that enters linearly jumps, and its change measures the error of a switching time
 
@@ -77,8 +77,10 @@ def _mark_corners(offsets: np.ndarray, nodes: np.ndarray, c: _Controls, pieces: 
             size, peak, _ = _sizes(nodes, first, last, c, row, j)
             for k in range(first + 1, last):
                 u, t = nodes[k, 1 + j], nodes[k, 0]
+                if t >= c.horizon:
+                    break
                 fall, rise = abs(u - nodes[k - 1, 1 + j]), abs(nodes[k + 1, 1 + j] - u)
-                if fall + rise > 0 and min(u - low, high - u) < AT_BOUND * size and t < c.horizon:
+                if fall + rise > 0 and min(u - low, high - u) < AT_BOUND * size:
                     slope = fall / (t - nodes[k - 1, 0]) + rise / (nodes[k + 1, 0] - t)
                     lets_go = t > (1 - LAYER[0]) * c.horizon and fall + rise > LETS_GO * peak
                     for step in range(k - 1, k + 1):
@@ -161,6 +163,8 @@ def _changes(
                 continue
             size, peak, area = _sizes(fine, places[first], places[last], c, row, j)
             for k in range(first, last):
+                if coarse[k, 0] >= c.horizon:
+                    break
                 at, pieces, start, end = places[k], places[k + 1] - places[k], coarse[k, 1 + j], coarse[k + 1, 1 + j]
                 inside, jumps, share = 0.0, 0.0, 1 / pieces
                 for piece in range(pieces):
@@ -175,5 +179,6 @@ def _changes(
                 found[0, k] = max(found[0, k], length * move / (size * c.horizon))
                 if jumps > 0:
                     found[1, k] = max(found[1, k], 0.5 * jumps * share * length / area)
-                if jumps > 0 or abs(fine[at + pieces, 1 + j] - fine[at, 1 + j]) * RAMP * c.horizon > peak * length > 0:
+                rise = abs(fine[at + pieces, 1 + j] - fine[at, 1 + j]) if c.weight[row, j] > 1 else 0.0
+                if jumps > 0 or rise * RAMP * c.horizon > peak * length:
                     found[2, k] = 1.0
