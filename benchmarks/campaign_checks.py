@@ -91,8 +91,6 @@ def beaten(data: xr.Dataset, lowest: np.ndarray) -> int:
     """The converged solves that another start beats by more than both could be off."""
     gain = np.nan_to_num(np.where(data.converged, 1 - lowest / data.objective.values, 0))
     found = gain > 2 * DEFAULTS.tolerance
-    print(
-        f"  Of {found.size:,} solves, another start does better in {counted(found)}; by at most {max(gain.max(), 0):.2%}",
-        flush=True,
-    )
+    print(f"  Of {found.size:,} solves, another start does better in {counted(found)};", end=" ")
+    print(f"by at most {max(gain.max(), 0):.2%}", flush=True)
     return int(found.sum())
