@@ -85,7 +85,7 @@ class _Offers:
         def tried(rows: np.ndarray) -> np.ndarray:
             own = np.flatnonzero(np.isin(self.point, rows))
             solves, cap = (self.optimised[self.strategy[own]], self.point[own]), design.cap(batches.points[rows])
-            best = np.where(totals["converged"][solves], totals["objective"][solves], np.inf)
+            best = np.where(totals["converged"][solves], totals["objective"][solves], np.nan)
             known, values = np.column_stack([best, totals["second_objective"][solves]]), batches.given(rows).values
             return own[
                 worth_trying(

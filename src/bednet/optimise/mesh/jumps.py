@@ -40,14 +40,11 @@ def probed(problem: Problem, pair: Comparison, rows: np.ndarray, floors: np.ndar
     t, own = pair.fine.nodes[:, 0], Totals(pair.after.totals.table[row])
     probe = PROBE * np.minimum(t[first] - t[first - 1], t[last + 1] - t[last])
     some, trials, found = problem.take(row), pair.fine.take(row), []
-    moved = np.repeat(np.arange(len(row)), last + 1 - first)
-    nodes = (
-        (trials.offsets[:-1] + first - pair.fine.offsets[row])[moved]
-        + np.arange(len(moved))
-        - moved.searchsorted(moved)
-    )
+    jump = np.repeat(np.arange(len(row)), last + 1 - first)  # of each node that moves
+    within = np.arange(len(jump)) - jump.searchsorted(jump)
+    nodes = (trials.offsets[:-1] + first - pair.fine.offsets[row])[jump] + within
     for way in (-1, 2):
-        trials.nodes[nodes, 0] += way * probe[moved]
+        trials.nodes[nodes, 0] += way * probe[jump]
         found.append(totals(some, trials))
     earlier, later = (each.values[:, 0] - own.values[:, 0] for each in found)
     bend = np.maximum(earlier + later, np.take(NOISE, trials.implicit) * own.gross[:, 0] + 1e-300)
@@ -64,11 +61,8 @@ def _spans(pair: Comparison, rows: np.ndarray, horizon: float) -> tuple[np.ndarr
     """The row of each jump, and its first and last node among all fine ones. A fall at the very end is no jump."""
     steep = np.flatnonzero(pair.steep)
     starts, ends = steep[np.diff(steep, prepend=-3) > 2], steep[np.diff(steep, append=np.inf) > 2]
-    row, first, last = (
-        pair.coarse.offsets.searchsorted(starts, "right") - 1,
-        pair.places[starts] - 1,
-        pair.places[ends + 1] + 1,
-    )
+    row = pair.coarse.offsets.searchsorted(starts, "right") - 1
+    first, last = pair.places[starts] - 1, pair.places[ends + 1] + 1
     kept = rows[row] & (first > pair.fine.offsets[row]) & (last + 1 < pair.fine.offsets[row + 1])
     kept[kept] = pair.fine.nodes[last[kept], 0] < (1 - meshes.LAYER[0]) * horizon
     kept &= np.bincount(row[kept], minlength=len(rows))[row] <= MOST_JUMPS

@@ -30,9 +30,8 @@ LEAST_GROWTH = 1.1  # a mesh that was too coarse, and has grown by less, is halv
 def anticipated(problem: Problem, coarse: Schedules, settings: Settings) -> tuple[np.ndarray, Schedules]:
     """The rows whose controls already show that a comparison would fail, and finer meshes for them."""
     change = expected_changes(problem, coarse) / (SHAPE * settings.tolerance)
-    rows = (np.maximum.reduceat(change, coarse.offsets[:-1]) > FORETOLD) & np.isfinite(
-        np.add.reduceat(change, coarse.offsets[:-1])
-    )
+    worst = np.maximum.reduceat(change, coarse.offsets[:-1])
+    rows = (worst > FORETOLD) & np.isfinite(worst)
     some, change = coarse.take(rows), change[np.repeat(rows, coarse.steps + 1)]
     pieces = np.clip(np.rint(AHEAD * np.sqrt(change)), 1, MOST_PIECES).astype(int)
     return np.flatnonzero(rows), split(some, Finer(some, np.arange(len(pieces) + 1)), pieces)

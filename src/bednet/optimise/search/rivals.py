@@ -43,11 +43,8 @@ def best_of(problem: Problem, rivals: Results, owner: np.ndarray, settings: Sett
     second = least_of_each(owner, seconds)
     chosen.second_objective, chosen.second_effort = seconds[second], efforts[second]
     # Of two optima that are as good as each other, rounding picks the answer, so its outcomes are no surer than that.
-    tied = (
-        converged
-        & (value - lowest <= settings.tolerance * abs(lowest))
-        & (widest > rivals.outcome_error + chosen.outcome_error[owner])
-    )
+    tied = converged & (value - lowest <= settings.tolerance * abs(lowest))
+    tied &= widest > rivals.outcome_error + chosen.outcome_error[owner]
     tied &= ~(rivals.play > rivals.outcome_error)  # such a rival may be on its way to the best
     np.fmax.at(chosen.play, owner[tied], np.minimum(widest + rivals.outcome_error, 1)[tied])
     chosen.bottomless = np.bincount(owner, rivals.bottomless) > 0
@@ -70,7 +67,10 @@ def restart(
 
 
 def promises_more(problem: Problem, starts: Schedules, known: np.ndarray, settings: Settings) -> np.ndarray:
-    """Where a descent from `starts` may end below the best optimum `known`, or between it and the next."""
+    """Where a descent from `starts` may end below the best optimum `known`, or between it and the next.
+
+    What is not known is NaN.
+    """
     starts = adopted(problem, starts, settings)
     found = descend(problem, starts, settings, COARSE, first_methods(problem, settings), SWEEP).outcome
     value, (best, second) = found[:, OBJECTIVE], known.T
