@@ -178,4 +178,4 @@ def allowed_errors(reference: Mapping[str, float], largest: Mapping[str, float])
 def misfit(found: Mapping[str, float], reference: Mapping[str, float], largest: Mapping[str, float]) -> float:
     """The worst disagreement as a multiple of its tolerance."""
     allowed = allowed_errors(reference, largest)
-    return float(np.max([abs(found[name] - reference[name]) / limit for name, limit in allowed.items()]))
+    return float(np.max([abs(found[name] - reference[name]) / (limit + 1e-300) for name, limit in allowed.items()]))
