@@ -119,7 +119,12 @@ def report(name: str, options: argparse.Namespace) -> bool:
     print(" ", dict(Counter(methods) + Counter(note.partition(":")[0] for note in notes if note)), flush=True)
 
     # A brief solve gives up on the few that would take minutes. `understated` says how many it has compared.
-    faults = 0 if two else understated(model, data, solve(model, drawn, options.cores, Brief(tolerance=TIGHTER)))
+    faults = 0
+    if not two:
+        tighter = solve(model, drawn, options.cores, Brief(tolerance=TIGHTER))
+        faults = understated(model, data, tighter) + beaten(
+            data, tighter.objective.where(tighter.converged).values, "a tighter solve"
+        )
     if some := math.ceil(count * (1 if two else options.share)):
         checked = {key: column[:some] for key, column in drawn.items()}
         faults += beaten(data.isel(point=slice(some)), from_other_starts(model, checked, options.seed, options.cores))

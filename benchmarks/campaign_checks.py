@@ -87,10 +87,10 @@ def from_other_starts(model: Model, drawn: dict[str, np.ndarray], seed: int, job
     return np.hstack(Parallel(jobs, backend="threading")(delayed(solve)(first) for first in range(0, count, BATCH)))
 
 
-def beaten(data: xr.Dataset, lowest: np.ndarray) -> int:
-    """The converged solves that another start beats by more than both could be off."""
+def beaten(data: xr.Dataset, lowest: np.ndarray, rival: str = "another start") -> int:
+    """The converged solves that a `rival` beats by more than both could be off."""
     gain = np.nan_to_num(np.where(data.converged, 1 - lowest / data.objective.values, 0))
     found = gain > 2 * DEFAULTS.tolerance
-    print(f"  Of {found.size:,} solves, another start does better in {counted(found)};", end=" ")
+    print(f"  Of {found.size:,} solves, {rival} does better in {counted(found)};", end=" ")
     print(f"by at most {max(gain.max(), 0):.2%}", flush=True)
     return int(found.sum())
