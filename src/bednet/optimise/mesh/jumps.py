@@ -53,8 +53,8 @@ def probed(problem: Problem, pair: Comparison, rows: np.ndarray, floors: np.ndar
     after = np.where(np.diff(row, append=-1) != 0, problem.model.horizon - t[last], np.roll(before, -1))
     most = np.minimum(FARTHEST * problem.model.horizon, np.minimum(before, after) / ROOM)
     move = np.nan_to_num(np.clip(0.5 * probe * (earlier - later) / bend, -most, most))
-    effect = 0.5 * abs(move / probe) * differences(found[0], found[1], floors[row])[:, 1:].max(axis=1, initial=0)
-    return Jumps(row, t[first], t[last], move, np.nan_to_num(effect, posinf=0))
+    change = np.nan_to_num(differences(found[0], found[1], floors[row])[:, 1:].max(axis=1, initial=0), posinf=0)
+    return Jumps(row, t[first], t[last], move, 0.5 * abs(move / probe) * change)
 
 
 def _spans(pair: Comparison, rows: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
