@@ -42,11 +42,12 @@ def settle(
     is not refined further.
     """
     whole, count, results = problem, len(problem), Results.blank(problem, coarse)
-    live = Live.of(coarse, floors, np.full(count, SWEEP) if methods is None else methods.copy(), settings)
+    methods = np.full(count, SWEEP) if methods is None else methods.copy()
     rows, ahead = anticipated(problem, coarse, settings)
     if len(rows):
-        found, live.methods[rows] = descend(problem.take(rows), ahead, settings, FINE, live.methods[rows])
+        found, methods[rows] = descend(problem.take(rows), ahead, settings, FINE, methods[rows])
         results.iterations[rows], coarse = found[:, ITERATIONS], coarse.with_rows(rows, ahead)
+    live = Live.of(coarse, floors, methods, settings)
     for attempt in range(ROUNDS):
         problem = problem.sharper()
         before, fine = totals(problem, coarse), finer(problem, coarse)
