@@ -34,6 +34,7 @@ BATCH = 100
 TWO_OPTIMA = ("outbreak", "elimination", "importation")
 NEAR_WEIGHTS, NEAR_RATES = (1 / 4, 4), (1 / 1.3, 1.3)
 DEARER = {"standard_incidence": 2, "outbreak": 10, "knowlesi": 20, "elimination": 100}  # times fewer settings
+NO_EFFORT = 1e-4  # of the objective
 MESHES = (200, 600)  # CasADi's; the second only where the first disagrees
 
 
@@ -76,6 +77,8 @@ def compare(
 ) -> tuple[str, float]:
     """A verdict and the misfit, for one strategy of `found`, which holds all strategies at one setting."""
     largest = {name: float(found[name].max()) for name in ("infections", "effort_cost")}
+    # Where no strategy makes any effort, IPOPT still leaves a trace of it.
+    largest["effort_cost"] = max(largest["effort_cost"], NO_EFFORT * abs(float(found.objective.min())))
     own = {name: float(found[name][model.strategies().index(strategy)]) for name in ("objective", *largest)}
     for intervals in MESHES:
         if intervals not in peers:
