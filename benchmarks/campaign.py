@@ -34,7 +34,6 @@ BATCH = 100
 TWO_OPTIMA = ("outbreak", "elimination", "importation")
 NEAR_WEIGHTS, NEAR_RATES = (1 / 4, 4), (1 / 1.3, 1.3)
 DEARER = {"standard_incidence": 2, "outbreak": 10, "knowlesi": 20, "elimination": 100}  # times fewer settings
-NO_EFFORT = 1e-4  # of the objective
 MESHES = (200, 600)  # CasADi's; the second only where the first disagrees
 
 
@@ -77,8 +76,6 @@ def compare(
 ) -> tuple[str, float]:
     """A verdict and the misfit, for one strategy of `found`, which holds all strategies at one setting."""
     largest = {name: float(found[name].max()) for name in ("infections", "effort_cost")}
-    # Where no strategy makes any effort, IPOPT still leaves a trace of it.
-    largest["effort_cost"] = max(largest["effort_cost"], NO_EFFORT * abs(float(found.objective.min())))
     own = {name: float(found[name][model.strategies().index(strategy)]) for name in ("objective", *largest)}
     for intervals in MESHES:
         if intervals not in peers:
@@ -131,7 +128,8 @@ def report(name: str, options: argparse.Namespace) -> bool:
     if some := math.ceil(count * (1 if two else options.share)):
         checked = {key: column[:some] for key, column in drawn.items()}
         faults += beaten(data.isel(point=slice(some)), from_other_starts(model, checked, options.seed, options.cores))
-    verdicts = check(model, drawn, data, options.sample, options.seed)
+    # Where there are two optima, CasADi takes minutes a solve, and the other starts are the better check.
+    verdicts = [] if two else check(model, drawn, data, options.sample, options.seed)
     worst = max((value for _, value in verdicts), default=0)
     if verdicts:
         counts = Counter(verdict for verdict, _ in verdicts)
@@ -144,7 +142,7 @@ def main() -> None:
     parser.add_argument("models", nargs="*", default=[*(n for n in bundled_names() if n != "griffin"), *TWO_OPTIMA])
     parser.add_argument("--settings", type=int, default=2000, help="the dearer models get fewer")
     parser.add_argument("--share", type=float, default=0.1, help="of a paper's settings to solve from other starts")
-    parser.add_argument("--sample", type=int, default=20, help="solves of each model to check against CasADi")
+    parser.add_argument("--sample", type=int, default=20, help="solves of each paper to check against CasADi")
     parser.add_argument("--without", choices=REMEDIES, help="switch a remedy off, but not in the checks")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--cores", type=int, default=-1)
