@@ -64,3 +64,10 @@ def test_outcomes_are_no_surer_than_the_choice_between_two_optima_that_are_as_go
     found = bednet.solve(load(problem(1, "x: 0", "u: {}", "x: u", "(u - 0.5)^2", **more)))
     assert found.converged and found.outcome_error > 0.5
     assert found.solver_warning.item().startswith("flat optimum")
+
+
+def test_under_a_concave_cost_each_season_gets_full_effort_or_none():
+    """Full effort costs 1, and pays where the sine is positive. No slope shows it, at either bound."""
+    rate = "1 + u * (2 - u) - (1 + 0.5 * sin(6 * pi * t)) * u"
+    found = bednet.solve(load(problem(1, "x: 0", "u: {}", "x: u", rate)))
+    assert found.converged and found.objective.item() == pytest.approx(1 - 0.5 / np.pi, rel=1e-4)

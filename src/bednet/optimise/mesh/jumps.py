@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bednet.optimise.mesh.accuracy import Comparison, differences
+from bednet.optimise.mesh.accuracy import OUTCOMES, Comparison, differences
 from bednet.simulate import meshes
 from bednet.simulate.problem import Problem
 from bednet.simulate.schedules import Schedules
@@ -29,7 +29,7 @@ class Jumps(NamedTuple):
     start: np.ndarray
     end: np.ndarray
     move: np.ndarray  # to its best time
-    effect: np.ndarray  # of that, relatively, on the outcome that it changes most
+    effect: np.ndarray  # of that, relatively, on the outcome that it changes most, or on the objective in like measure
 
 
 def probed(problem: Problem, pair: Comparison, rows: np.ndarray, floors: np.ndarray) -> Jumps:
@@ -53,7 +53,8 @@ def probed(problem: Problem, pair: Comparison, rows: np.ndarray, floors: np.ndar
     after = np.where(np.diff(row, append=-1) != 0, problem.model.horizon - t[last], np.roll(before, -1))
     most = np.minimum(FARTHEST * problem.model.horizon, np.minimum(before, after) / ROOM)
     move = np.nan_to_num(np.clip(0.5 * probe * (earlier - later) / bend, -most, most))
-    change = np.nan_to_num(differences(found[0], found[1], floors[row])[:, 1:].max(axis=1, initial=0), posinf=0)
+    apart = np.nan_to_num(differences(found[0], found[1], floors[row]), posinf=0)
+    change = np.maximum(apart[:, 1:].max(axis=1, initial=0), 0.5 * OUTCOMES * apart[:, 0])  # the slope falls to 0
     return Jumps(row, t[first], t[last], move, 0.5 * abs(move / probe) * change)
 
 
